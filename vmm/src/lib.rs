@@ -1,0 +1,1 @@
+//! The pagelab monitor.
