@@ -1,0 +1,20 @@
+//! The x86-64 layer, and the only place with `unsafe`.
+//!
+//! The kernel runs in ring 3, because some KVM back ends interpret ring 0. Everything that knows
+//! this is in [`nucleus`], [`tables`] and [`cpu`]: the rest of the kernel only calls
+//! [`Cpu::run_program`] and gets a [`Trap`] back.
+#![allow(unsafe_code)]
+
+mod cpu;
+mod fpu;
+pub mod heap;
+mod nucleus;
+pub mod physical;
+#[cfg(feature = "image")]
+mod runtime;
+mod tables;
+
+pub use cpu::{CPU_AREAS, Cpu, Interrupts, Trap, cpu_areas_end, timestamp};
+pub use fpu::Fpu;
+pub use nucleus::MAX_FLUSH_PAGES;
+pub use tables::{USER_CODE, USER_DATA};

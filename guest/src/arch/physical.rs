@@ -1,0 +1,89 @@
+//! Physical memory, reached through the direct map.
+//!
+//! Programs, the host and devices may change it at any moment, so it is copied in and out and never
+//! borrowed. The memory manager passes only frames that it hands out and device memory, never the
+//! kernel's own.
+
+use core::{
+    ptr, slice,
+    sync::atomic::{AtomicU64, Ordering},
+};
+
+use pagelab_abi::layout::{DIRECT_MAP, Span};
+use zerocopy::FromBytes;
+
+use super::cpu_areas_end;
+
+fn pointer(addr: u64) -> *mut u8 {
+    (DIRECT_MAP + addr) as *mut u8
+}
+
+/// Where one of the kernel's own buffers is, for the monitor.
+pub fn span_of(bytes: &[u8]) -> Span {
+    let addr = if bytes.is_empty() {
+        0
+    } else {
+        bytes.as_ptr() as u64 - DIRECT_MAP
+    };
+    Span {
+        addr,
+        len: bytes.len() as u64,
+    }
+}
+
+/// As [`span_of`], for a buffer that the monitor will write.
+pub fn span_of_mut(bytes: &mut [u8]) -> Span {
+    let addr = if bytes.is_empty() {
+        0
+    } else {
+        bytes.as_mut_ptr() as u64 - DIRECT_MAP
+    };
+    Span {
+        addr,
+        len: bytes.len() as u64,
+    }
+}
+
+pub fn read(addr: u64, into: &mut [u8]) {
+    // SAFETY: the direct map covers the source, which is not the kernel's own memory.
+    unsafe { ptr::copy_nonoverlapping(pointer(addr), into.as_mut_ptr(), into.len()) };
+}
+
+pub fn write(addr: u64, from: &[u8]) {
+    // SAFETY: the direct map covers the target, to which Rust has no reference.
+    unsafe { ptr::copy_nonoverlapping(from.as_ptr(), pointer(addr), from.len()) };
+}
+
+pub fn zero(addr: u64, len: u64) {
+    // SAFETY: as in `write`.
+    unsafe { pointer(addr).write_bytes(0, len as usize) };
+}
+
+pub fn copy(to: u64, from: u64, len: u64) {
+    // SAFETY: as in `read` and `write`.
+    unsafe { ptr::copy(pointer(from), pointer(to), len as usize) };
+}
+
+/// A word that the MMU or another CPU may also be changing.
+pub fn word(addr: u64) -> &'static AtomicU64 {
+    // SAFETY: as in `write`; the address is made aligned.
+    unsafe { AtomicU64::from_ptr(pointer(addr & !7).cast()) }
+}
+
+/// One past the memory that [`carve`] has given out.
+static CARVED: AtomicU64 = AtomicU64::new(cpu_areas_end());
+
+pub fn carved_end() -> u64 {
+    CARVED.load(Ordering::Relaxed)
+}
+
+/// Takes zeroed memory for good. Only for use at boot, before frames are handed out.
+pub fn carve<T: FromBytes>(count: usize) -> (&'static mut [T], Span) {
+    let len = (count * size_of::<T>()) as u64;
+    let addr = CARVED.fetch_add(len.next_multiple_of(4096), Ordering::Relaxed);
+    // SAFETY: the range is page-aligned RAM that is given out once, and any bytes are a valid `T`.
+    (
+        unsafe { slice::from_raw_parts_mut(pointer(addr).cast(), count) },
+        Span { addr, len },
+    )
+}
