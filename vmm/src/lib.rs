@@ -1,1 +1,5 @@
 //! The pagelab monitor.
+
+pub mod cli;
+pub mod compile;
+pub mod screen;

@@ -1,1 +1,5 @@
-fn main() {}
+//! The `pagelab` command.
+
+fn main() -> std::process::ExitCode {
+    pagelab::cli::main()
+}
