@@ -1,0 +1,220 @@
+//! The PC's first 8237 DMA controller, channels 0 to 3, with its page registers.
+//!
+//! The 8237 counts 16 address bits. A page register supplies 8 more and never sees a carry, so a
+//! transfer reaches only the first 16 MiB, and wraps within its 64 KiB.
+
+pub(super) const CHANNELS: usize = 4;
+
+/// Ports below this are a channel's address (even) and count (odd).
+const STATUS_AND_COMMAND: u16 = 0x08;
+const REQUEST: u16 = 0x09;
+const SINGLE_MASK: u16 = 0x0a;
+const MODE: u16 = 0x0b;
+const CLEAR_FLIP_FLOP: u16 = 0x0c;
+const MASTER_CLEAR: u16 = 0x0d;
+const CLEAR_MASKS: u16 = 0x0e;
+const ALL_MASKS: u16 = 0x0f;
+const PAGE_PORTS: [u16; CHANNELS] = [0x87, 0x83, 0x81, 0x82];
+
+const COMMAND_DISABLE: u8 = 1 << 2;
+/// In a write to [`REQUEST`] or [`SINGLE_MASK`].
+const SET: u8 = 1 << 2;
+const MODE_AUTO_INITIALISE: u8 = 1 << 4;
+const MODE_DECREMENT: u8 = 1 << 5;
+const MODE_CASCADE: u8 = 0b11 << 6;
+const EVERY_CHANNEL: u8 = 0x0f;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Direction {
+    /// Counts addresses and moves nothing.
+    Verify,
+    ToMemory,
+    FromMemory,
+}
+
+/// What a channel has left to do before its terminal count.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Transfer {
+    pub direction: Direction,
+    pub len: usize,
+    page: u8,
+    start: u16,
+    descending: bool,
+}
+
+impl Transfer {
+    /// The physical address of byte `index`.
+    pub fn address(self, index: usize) -> u64 {
+        u64::from(self.page) << 16 | u64::from(self.low_address(index))
+    }
+
+    pub fn addresses(self) -> impl Iterator<Item = u64> {
+        (0..self.len).map(move |index| self.address(index))
+    }
+
+    pub fn bytes_before_wrap(self) -> usize {
+        usize::from(if self.descending {
+            self.start
+        } else {
+            !self.start
+        }) + 1
+    }
+
+    fn low_address(self, index: usize) -> u16 {
+        match self.descending {
+            true => self.start.wrapping_sub(index as u16),
+            false => self.start.wrapping_add(index as u16),
+        }
+    }
+}
+
+/// A 16-bit register, with the value that auto-initialisation restores.
+#[derive(Clone, Copy, Default)]
+struct Register {
+    base: u16,
+    current: u16,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Channel {
+    address: Register,
+    /// One less than the bytes to move.
+    count: Register,
+    page: u8,
+    mode: u8,
+}
+
+impl Channel {
+    fn transfer(&self) -> Transfer {
+        Transfer {
+            direction: match self.mode >> 2 & 0b11 {
+                0b01 => Direction::ToMemory,
+                0b10 => Direction::FromMemory,
+                _ => Direction::Verify,
+            },
+            len: usize::from(self.count.current) + 1,
+            page: self.page,
+            start: self.address.current,
+            descending: self.mode & MODE_DECREMENT != 0,
+        }
+    }
+}
+
+pub(super) struct Controller {
+    channels: [Channel; CHANNELS],
+    command: u8,
+    /// The next access to a 16-bit register is to its high byte.
+    high_byte: bool,
+    // One bit for each channel.
+    masked: u8,
+    software_requests: u8,
+    terminal_counts: u8,
+}
+
+impl Default for Controller {
+    fn default() -> Self {
+        Self {
+            channels: Default::default(),
+            command: 0,
+            high_byte: false,
+            masked: EVERY_CHANNEL,
+            software_requests: 0,
+            terminal_counts: 0,
+        }
+    }
+}
+
+impl Controller {
+    /// `requests` has a bit for each channel whose device asks for service.
+    pub fn read(&mut self, port: u16, requests: u8) -> Option<u8> {
+        match port {
+            ..STATUS_AND_COMMAND => {
+                let (register, byte) = self.select(port);
+                Some(register.current.to_le_bytes()[byte])
+            }
+            STATUS_AND_COMMAND => {
+                let reached = std::mem::take(&mut self.terminal_counts);
+                Some((requests | self.software_requests) << 4 | reached)
+            }
+            ALL_MASKS => Some(!EVERY_CHANNEL | self.masked),
+            _ => self.page(port).copied(),
+        }
+    }
+
+    pub fn write(&mut self, port: u16, value: u8) {
+        let channel = usize::from(value) % CHANNELS;
+        let with_bit = |bits: u8| bits & !(1 << channel) | u8::from(value & SET != 0) << channel;
+        match port {
+            ..STATUS_AND_COMMAND => {
+                let (register, byte) = self.select(port);
+                for half in [&mut register.base, &mut register.current] {
+                    let mut bytes = half.to_le_bytes();
+                    bytes[byte] = value;
+                    *half = u16::from_le_bytes(bytes);
+                }
+            }
+            STATUS_AND_COMMAND => self.command = value,
+            REQUEST => self.software_requests = with_bit(self.software_requests),
+            SINGLE_MASK => self.masked = with_bit(self.masked),
+            MODE => self.channels[channel].mode = value,
+            CLEAR_FLIP_FLOP => self.high_byte = false,
+            MASTER_CLEAR => {
+                *self = Self {
+                    channels: self.channels,
+                    ..Self::default()
+                };
+            }
+            CLEAR_MASKS => self.masked = 0,
+            ALL_MASKS => self.masked = value & EVERY_CHANNEL,
+            _ => {
+                if let Some(page) = self.page(port) {
+                    *page = value;
+                }
+            }
+        }
+    }
+
+    /// The transfer that may go now. A mask holds back the device's request but not software's.
+    pub fn grant(&self, index: usize, device_requests: bool) -> Option<Transfer> {
+        let channel = &self.channels[index];
+        let requests = u8::from(device_requests) << index & !self.masked | self.software_requests;
+        let enabled =
+            self.command & COMMAND_DISABLE == 0 && channel.mode & MODE_CASCADE != MODE_CASCADE;
+        (enabled && requests >> index & 1 != 0).then(|| channel.transfer())
+    }
+
+    /// Counts `moved` bytes of the transfer that was granted.
+    pub fn complete(&mut self, index: usize, moved: usize) {
+        let channel = &mut self.channels[index];
+        let transfer = channel.transfer();
+        channel.address.current = transfer.low_address(moved);
+        channel.count.current = channel.count.current.wrapping_sub(moved as u16);
+        self.software_requests &= !(1 << index);
+        if moved < transfer.len {
+            return;
+        }
+        self.terminal_counts |= 1 << index;
+        if channel.mode & MODE_AUTO_INITIALISE != 0 {
+            channel.address.current = channel.address.base;
+            channel.count.current = channel.count.base;
+        } else {
+            self.masked |= 1 << index;
+        }
+    }
+
+    /// The register at `port` and which of its bytes is next, which toggles the flip-flop.
+    fn select(&mut self, port: u16) -> (&mut Register, usize) {
+        let byte = usize::from(self.high_byte);
+        self.high_byte = !self.high_byte;
+        let channel = &mut self.channels[usize::from(port / 2)];
+        match port % 2 {
+            0 => (&mut channel.address, byte),
+            _ => (&mut channel.count, byte),
+        }
+    }
+
+    fn page(&mut self, port: u16) -> Option<&mut u8> {
+        let index = PAGE_PORTS.iter().position(|&page| page == port)?;
+        Some(&mut self.channels[index].page)
+    }
+}

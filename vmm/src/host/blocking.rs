@@ -1,0 +1,81 @@
+//! Reads and writes that may wait for another process, but not past the end of the run.
+//!
+//! The event loop keeps interrupting the vCPU threads of an ending run. `give_up` tells that from
+//! any other interruption.
+
+use std::{
+    fs::File,
+    io::{self, ErrorKind, Read, Write},
+};
+
+use rustix::{
+    event::{PollFd, PollFlags, Timespec, poll},
+    io::Errno,
+};
+
+pub(crate) type GiveUp<'a> = &'a dyn Fn() -> bool;
+
+/// How long one wait lasts before `give_up` is asked again.
+const PATIENCE: Timespec = Timespec {
+    tv_sec: 0,
+    tv_nsec: 100_000_000,
+};
+
+/// Whether a read would return at once, if only with an error or the end.
+pub(crate) fn is_readable(file: &File) -> bool {
+    loop {
+        let now = Timespec::default();
+        match poll(&mut [PollFd::new(file, PollFlags::IN)], Some(&now)) {
+            Err(Errno::INTR) => {}
+            ready => return ready != Ok(0),
+        }
+    }
+}
+
+/// Fails with EINTR if it gives up.
+pub(crate) fn write_all(mut file: &File, mut bytes: &[u8], give_up: GiveUp) -> io::Result<()> {
+    let mut may_block = give_up();
+    while !bytes.is_empty() {
+        if may_block {
+            wait_for(file, PollFlags::OUT, give_up)?;
+        }
+        match file.write(bytes) {
+            Ok(0) => return Err(ErrorKind::WriteZero.into()),
+            Ok(count) => bytes = &bytes[count..],
+            Err(error) if is_transient(&error) => {}
+            Err(error) => return Err(error),
+        }
+        may_block = true;
+    }
+    Ok(())
+}
+
+/// Fills `buffer`, or as much of it as the file has left. Fails with EINTR if it gives up.
+pub(crate) fn read_fully(mut file: &File, buffer: &mut [u8], give_up: GiveUp) -> io::Result<usize> {
+    let mut filled = 0;
+    while filled < buffer.len() {
+        wait_for(file, PollFlags::IN, give_up)?;
+        match file.read(&mut buffer[filled..]) {
+            Ok(0) => break,
+            Ok(count) => filled += count,
+            Err(error) if is_transient(&error) => {}
+            Err(error) => return Err(error),
+        }
+    }
+    Ok(filled)
+}
+
+pub(crate) fn is_transient(error: &io::Error) -> bool {
+    matches!(error.kind(), ErrorKind::Interrupted | ErrorKind::WouldBlock)
+}
+
+fn wait_for(file: &File, what: PollFlags, give_up: GiveUp) -> io::Result<()> {
+    loop {
+        match poll(&mut [PollFd::new(file, what)], Some(&PATIENCE)) {
+            Ok(0) | Err(Errno::INTR) if give_up() => return Err(Errno::INTR.into()),
+            Ok(0) | Err(Errno::INTR) => {}
+            Ok(_) => return Ok(()),
+            Err(error) => return Err(error.into()),
+        }
+    }
+}

@@ -1,0 +1,365 @@
+//! The file requests: names in shares, and the files that the monitor holds open for the guest.
+
+use std::{
+    collections::BTreeMap,
+    env,
+    fs::File,
+    io::{self, Seek, SeekFrom},
+    mem,
+    path::PathBuf,
+};
+
+use pagelab_abi::{
+    error::{EBADF, EDQUOT, EFAULT, EFBIG, EINVAL, EIO, ENFILE, ENOENT, EXDEV, Errno},
+    host::{Answer, FileRequest, Handle, HostPath, Reply, Stat, Time},
+    layout::PAGE_SIZE,
+};
+use rustix::{
+    fs::fstat,
+    process::{Resource, Rlimit, getrlimit, setrlimit},
+};
+use vm_memory::{ReadVolatile, VolatileMemoryError, VolatileSlice, WriteVolatile};
+
+use super::{
+    errno, mailbox,
+    share::{Entry, Intent, Share},
+};
+use crate::{Config, Error, VmHandle, error::Trying, escape, program::Mount, text::describe};
+
+pub(crate) const SWAP: Handle = Handle(0);
+const MAX_HANDLES: usize = 4096;
+/// The unit of `st_blocks`.
+const BLOCK: u64 = 512;
+
+pub(crate) struct Files {
+    shares: Vec<Share>,
+    open: BTreeMap<Handle, OpenFile>,
+    /// Handles are not reused, so a stale one cannot name another file.
+    last_handle: u32,
+    /// What is left of [`Config::write_limit`].
+    allowance: u64,
+    limit_reported: bool,
+}
+
+struct OpenFile {
+    file: File,
+    /// Absent for swap.
+    path: Option<HostPath>,
+    writable: bool,
+    /// The guest made the file, and its name may not yet be on disk.
+    is_new: bool,
+    /// The user has been told why writing fails.
+    failure_reported: bool,
+}
+
+impl OpenFile {
+    fn new(file: File, path: Option<HostPath>, writable: bool, is_new: bool) -> Self {
+        Self {
+            file,
+            path,
+            writable,
+            is_new,
+            failure_reported: false,
+        }
+    }
+}
+
+impl Files {
+    pub fn new(mounts: &[Mount], config: &Config) -> Result<Self, Error> {
+        let shares = mounts.iter().map(|mount| {
+            let share = Share::open(&mount.host, mount.writable);
+            share.trying(format!("share {}", mount.host.display()))
+        });
+        let mut open = BTreeMap::new();
+        if config.swap != 0 {
+            let action = format!("create the swap file in {}", env::temp_dir().display());
+            let file = tempfile::tempfile().trying(action)?;
+            open.insert(SWAP, OpenFile::new(file, None, true, false));
+        }
+        Ok(Self {
+            shares: shares.collect::<Result<_, _>>()?,
+            open,
+            last_handle: SWAP.0,
+            allowance: config.write_limit,
+            limit_reported: false,
+        })
+    }
+
+    pub fn file(&self, handle: Handle) -> Result<&File, Errno> {
+        Ok(&self.open.get(&handle).ok_or(EBADF)?.file)
+    }
+
+    pub fn host_path(&self, handle: Handle) -> Option<PathBuf> {
+        let path = self.open.get(&handle)?.path.as_ref()?;
+        Some(self.share(path.share).ok()?.host_path(&path.path))
+    }
+
+    pub fn serve(&mut self, vm: &VmHandle, request: FileRequest) -> Answer {
+        use Intent::{Modify, Read, Rename};
+
+        match request {
+            FileRequest::Stat(path) => {
+                return Ok(Reply::Stat(convert(&self.at(&path, Read, Entry::stat)?)));
+            }
+            FileRequest::ReadLink(path) => {
+                return self.at(&path, Read, Entry::read_link).map(Reply::Bytes);
+            }
+            FileRequest::ReadDir { path, after } => {
+                let entries = self.at(&path, Read, |entry| entry.read_dir(&after));
+                return entries.map(Reply::Entries);
+            }
+            FileRequest::Space { share } => {
+                return self.share(share)?.space().map(Reply::Space).map_err(errno);
+            }
+            FileRequest::Open {
+                path,
+                write,
+                create,
+            } => return self.open(vm, path, write, create),
+            FileRequest::StatHandle(handle) => return stat(self.file(handle)?).map(Reply::Stat),
+            FileRequest::ReadAt {
+                handle,
+                offset,
+                into,
+            } => {
+                let slices = mailbox::scatter(vm, &into)?;
+                return read_at(self.file(handle)?, offset, slices).map(Reply::Count);
+            }
+            FileRequest::MakeDir { path, mode } => {
+                self.add_name(vm, &path, |entry| entry.make_dir(mode))?;
+            }
+            FileRequest::Symlink { path, target } => {
+                self.add_name(vm, &path, |entry| entry.symlink(&target))?;
+            }
+            FileRequest::Link { from, to } => {
+                self.check_allowance(vm, PAGE_SIZE)?;
+                let (from, to) = self.find_pair(&from, Modify, &to)?;
+                from.link(&to).map_err(errno)?;
+                self.allowance -= PAGE_SIZE;
+            }
+            FileRequest::Rename { from, to } => {
+                let (from, to) = self.find_pair(&from, Rename, &to)?;
+                from.rename(&to).map_err(errno)?;
+            }
+            FileRequest::Remove { path, directory } => {
+                self.at(&path, Rename, |entry| entry.remove(directory))?;
+            }
+            FileRequest::SetMode { path, mode } => {
+                self.at(&path, Modify, |entry| entry.set_mode(mode))?;
+            }
+            FileRequest::SetTimes { path, atime, mtime } => {
+                self.at(&path, Modify, |entry| entry.set_times(atime, mtime))?;
+            }
+            FileRequest::WriteAt {
+                handle,
+                offset,
+                from,
+            } => self.write(vm, handle, offset, &mailbox::scatter(vm, &from)?)?,
+            FileRequest::Sync(handle) => self.sync(vm, handle)?,
+            FileRequest::Truncate { handle: SWAP, .. } | FileRequest::Close(SWAP) => {
+                return Err(EBADF);
+            }
+            FileRequest::Truncate { handle, size } => {
+                rustix::fs::ftruncate(self.writable(handle)?, size).map_err(errno)?;
+            }
+            FileRequest::Close(handle) => drop(self.open.remove(&handle).ok_or(EBADF)?),
+        }
+        Ok(Reply::Done)
+    }
+
+    fn share(&self, index: u32) -> Result<&Share, Errno> {
+        self.shares.get(index as usize).ok_or(ENOENT)
+    }
+
+    fn find<'a>(&'a self, path: &'a HostPath, intent: Intent) -> Result<Entry<'a>, Errno> {
+        let share = self.share(path.share)?;
+        share.find(&path.path, intent).map_err(errno)
+    }
+
+    /// A name and a new name for it, which may not carry a file into a share with other rights.
+    fn find_pair<'a>(
+        &'a self,
+        from: &'a HostPath,
+        intent: Intent,
+        to: &'a HostPath,
+    ) -> Result<(Entry<'a>, Entry<'a>), Errno> {
+        if from.share != to.share {
+            return Err(EXDEV);
+        }
+        Ok((self.find(from, intent)?, self.find(to, Intent::Rename)?))
+    }
+
+    fn at<'a, T>(
+        &'a self,
+        path: &'a HostPath,
+        intent: Intent,
+        action: impl FnOnce(&Entry<'a>) -> rustix::io::Result<T>,
+    ) -> Result<T, Errno> {
+        action(&self.find(path, intent)?).map_err(errno)
+    }
+
+    /// A new name counts as one page against the write limit.
+    fn add_name<T>(
+        &mut self,
+        vm: &VmHandle,
+        path: &HostPath,
+        action: impl FnOnce(&Entry) -> rustix::io::Result<T>,
+    ) -> Result<T, Errno> {
+        self.check_allowance(vm, PAGE_SIZE)?;
+        let result = self.at(path, Intent::Rename, action)?;
+        self.allowance -= PAGE_SIZE;
+        Ok(result)
+    }
+
+    fn check_allowance(&mut self, vm: &VmHandle, bytes: u64) -> Result<(), Errno> {
+        if bytes <= self.allowance {
+            return Ok(());
+        }
+        if !mem::replace(&mut self.limit_reported, true) {
+            let limit = vm.config().write_limit;
+            vm.notice(&format!(
+                "the guest has reached its write limit of {limit} new bytes in shares"
+            ));
+        }
+        Err(EDQUOT)
+    }
+
+    fn open(&mut self, vm: &VmHandle, path: HostPath, write: bool, create: Option<u32>) -> Answer {
+        let handle = Handle(self.last_handle.checked_add(1).ok_or(ENFILE)?);
+        if self.open.len() >= MAX_HANDLES {
+            return Err(ENFILE);
+        }
+        if self.open.len() == MAX_HANDLES / 16 {
+            raise_descriptor_limit();
+        }
+        let intent = if write { Intent::Modify } else { Intent::Read };
+        let file = match create {
+            Some(mode) => self.add_name(vm, &path, |entry| entry.create(mode))?,
+            None => self.at(&path, intent, |entry| entry.open(write))?,
+        };
+        let stat = stat(&file)?;
+        let open = OpenFile::new(file, Some(path), write, create.is_some());
+        self.open.insert(handle, open);
+        self.last_handle = handle.0;
+        Ok(Reply::Opened(handle, stat))
+    }
+
+    fn writable(&self, handle: Handle) -> Result<&File, Errno> {
+        let open = self.open.get(&handle).filter(|open| open.writable);
+        Ok(&open.ok_or(EBADF)?.file)
+    }
+
+    fn write(
+        &mut self,
+        vm: &VmHandle,
+        handle: Handle,
+        offset: u64,
+        slices: &[VolatileSlice],
+    ) -> Result<(), Errno> {
+        let len: u64 = slices.iter().map(|slice| slice.len() as u64).sum();
+        let end = offset.checked_add(len).ok_or(EFBIG)?;
+        let before = stat(self.writable(handle)?)?;
+        if handle != SWAP {
+            self.check_allowance(vm, len)?;
+        } else if end > vm.config().swap {
+            return Err(EFBIG);
+        }
+        let file = self.writable(handle)?;
+        let written = write_at(file, offset, slices);
+        if handle != SWAP {
+            let growth = stat(file)?.blocks.saturating_sub(before.blocks);
+            self.allowance = self.allowance.saturating_sub(growth.saturating_mul(BLOCK));
+        }
+        written.map_err(|error| self.report_failure(vm, handle, &error))
+    }
+
+    fn sync(&mut self, vm: &VmHandle, handle: Handle) -> Result<(), Errno> {
+        if let Err(error) = self.file(handle)?.sync_data() {
+            return Err(self.report_failure(vm, handle, &error));
+        }
+        let open = self.open.get_mut(&handle).ok_or(EBADF)?;
+        if mem::take(&mut open.is_new)
+            && let Some(path) = open.path.clone()
+        {
+            // The folder may since have been renamed, or be one that the user cannot read.
+            let _ = self.at(&path, Intent::Read, Entry::sync_folder);
+        }
+        Ok(())
+    }
+
+    /// The guest gets EIO whatever the cause, and the user gets the cause, once for each file.
+    fn report_failure(&mut self, vm: &VmHandle, handle: Handle, error: &io::Error) -> Errno {
+        if let Some(open) = self.open.get_mut(&handle)
+            && !mem::replace(&mut open.failure_reported, true)
+        {
+            let name = match self.host_path(handle) {
+                Some(path) => escape(&path.to_string_lossy()),
+                None => "the swap file".into(),
+            };
+            vm.notice(&format!("cannot write to {name}: {}", describe(error)));
+        }
+        EIO
+    }
+}
+
+/// The usual soft limit of 1024 is below [`MAX_HANDLES`]. It is the whole process's, so it is left
+/// alone until a guest comes near it. If it cannot be raised, the guest gets EMFILE sooner.
+fn raise_descriptor_limit() {
+    let maximum = getrlimit(Resource::Nofile).maximum;
+    let current = maximum;
+    let _ = setrlimit(Resource::Nofile, Rlimit { current, maximum });
+}
+
+fn read_at(mut file: &File, offset: u64, slices: Vec<VolatileSlice>) -> Result<u64, Errno> {
+    file.seek(SeekFrom::Start(offset)).map_err(|_| EINVAL)?;
+    let mut total = 0;
+    for mut rest in slices {
+        while !rest.is_empty() {
+            let count = match file.read_volatile(&mut rest).map_err(io_error) {
+                Ok(0) => return Ok(total),
+                Ok(count) => count,
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => 0,
+                Err(error) => return Err(errno(error)),
+            };
+            total += count as u64;
+            rest = rest.offset(count).map_err(|_| EFAULT)?;
+        }
+    }
+    Ok(total)
+}
+
+fn write_at(mut file: &File, offset: u64, slices: &[VolatileSlice]) -> io::Result<()> {
+    file.seek(SeekFrom::Start(offset))?;
+    (slices.iter()).try_for_each(|slice| file.write_all_volatile(slice).map_err(io_error))
+}
+
+fn io_error(error: VolatileMemoryError) -> io::Error {
+    match error {
+        VolatileMemoryError::IOError(error) => error,
+        other => io::Error::other(other),
+    }
+}
+
+fn stat(file: &File) -> Result<Stat, Errno> {
+    Ok(convert(&fstat(file).map_err(errno)?))
+}
+
+fn convert(stat: &rustix::fs::Stat) -> Stat {
+    let time = |seconds: i64, nanos: u64| Time {
+        seconds,
+        nanos: nanos as u32,
+    };
+    Stat {
+        device: stat.st_dev,
+        inode: stat.st_ino,
+        mode: stat.st_mode,
+        links: stat.st_nlink.try_into().unwrap_or(u32::MAX),
+        uid: stat.st_uid,
+        gid: stat.st_gid,
+        size: stat.st_size as u64,
+        blocks: stat.st_blocks as u64,
+        atime: time(stat.st_atime, stat.st_atime_nsec),
+        mtime: time(stat.st_mtime, stat.st_mtime_nsec),
+        ctime: time(stat.st_ctime, stat.st_ctime_nsec),
+    }
+}

@@ -1,0 +1,132 @@
+//! The CPU that the guest is told it has.
+
+use kvm_bindings::{CpuId, KVM_MAX_CPUID_ENTRIES, kvm_cpuid_entry2};
+use kvm_ioctls::{Cap, Kvm};
+use pagelab_abi::boot::XCR0_MASK;
+
+use crate::{Error, error::Trying};
+
+const BASIC: u32 = 1;
+const EXTENDED: u32 = 7;
+const PERFORMANCE_MONITORING: u32 = 0xa;
+const TOPOLOGY: u32 = 0xb;
+const XSAVE_STATE: u32 = 0xd;
+const TOPOLOGY_V2: u32 = 0x1f;
+const HYPERVISOR_LEAVES: std::ops::Range<u32> = 0x4000_0000..0x5000_0000;
+const AMD_BASIC: u32 = 0x8000_0001;
+const AMD_TOPOLOGY: u32 = 0x8000_001e;
+
+// Leaf 1, ECX.
+const MONITOR: u32 = 1 << 3;
+const VMX: u32 = 1 << 5;
+const PERFORMANCE_CAPABILITIES: u32 = 1 << 15;
+const X2APIC: u32 = 1 << 21;
+const TSC_DEADLINE: u32 = 1 << 24;
+const XSAVE: u32 = 1 << 26;
+const HYPERVISOR: u32 = 1 << 31;
+// Leaf 7, subleaf 0, EBX.
+const FSGSBASE: u32 = 1;
+const MPX: u32 = 1 << 14;
+// Leaf 7, subleaf 0, ECX.
+const PROTECTION_KEYS: u32 = 0b11 << 3;
+const USER_WAIT: u32 = 1 << 5;
+const SHADOW_STACK: u32 = 1 << 7;
+const FIVE_LEVELS: u32 = 1 << 16;
+// Leaf 7, subleaf 0, EDX.
+const BRANCH_TRACKING: u32 = 1 << 20;
+const AMX: u32 = 1 << 22 | 0b11 << 24;
+// Leaf 7, subleaf 1, EAX and EDX.
+const AMX_FP16: u32 = 1 << 21;
+const AMX_COMPLEX: u32 = 1 << 8;
+const APX: u32 = 1 << 21;
+// Leaf 0xd, subleaf 1, EAX.
+const SUPERVISOR_STATE: u32 = 0b11 << 3;
+// Leaf 0x8000_0001, ECX.
+const SVM: u32 = 1 << 2;
+
+/// The FXSAVE image and the XSAVE header.
+const LEGACY_XSAVE_BYTES: u32 = 576;
+
+/// What KVM offers, less paravirtual features and those whose state the kernel does not switch.
+pub(crate) struct Features {
+    cpuid: CpuId,
+    pub xcr0: u64,
+}
+
+impl Features {
+    pub fn supported(kvm: &Kvm) -> Result<Self, Error> {
+        let mut cpuid =
+            (kvm.get_supported_cpuid(KVM_MAX_CPUID_ENTRIES)).trying("ask KVM for its CPUID")?;
+        let leaf = |function: u32| {
+            let mut entries = cpuid.as_slice().iter().copied();
+            let found = entries.find(|entry| entry.function == function && entry.index == 0);
+            found.unwrap_or_default()
+        };
+        let needs = [
+            ("XSAVE", leaf(BASIC).ecx & XSAVE != 0),
+            ("x2APIC", leaf(BASIC).ecx & X2APIC != 0),
+            ("FSGSBASE", leaf(EXTENDED).ebx & FSGSBASE != 0),
+            ("TSC deadline", kvm.check_extension(Cap::TscDeadlineTimer)),
+        ];
+        if let Some((name, _)) = needs.iter().find(|(_, present)| !present) {
+            return Err(Error::NoKvm {
+                problem: format!("this KVM does not offer the CPU feature {name}"),
+                advice: "if this host is a VM, give it its own host's CPU model",
+            });
+        }
+
+        let xcr0 = u64::from(leaf(XSAVE_STATE).eax) & XCR0_MASK;
+        cpuid.retain(|entry| match entry.function {
+            XSAVE_STATE => entry.index < u64::BITS && xcr0 >> entry.index & 1 != 0,
+            function => !HYPERVISOR_LEAVES.contains(&function),
+        });
+        let xsave_bytes = (cpuid.as_slice().iter())
+            .filter(|entry| entry.function == XSAVE_STATE && entry.index > 1)
+            .map(|component| component.ebx + component.eax)
+            .fold(LEGACY_XSAVE_BYTES, u32::max);
+        for entry in cpuid.as_mut_slice() {
+            restrict(entry, xcr0, xsave_bytes);
+        }
+        Ok(Self { cpuid, xcr0 })
+    }
+
+    /// The table for one vCPU, whose APIC id is its index.
+    pub fn for_cpu(&self, index: u32) -> CpuId {
+        let mut cpuid = self.cpuid.clone();
+        for entry in cpuid.as_mut_slice() {
+            match entry.function {
+                BASIC => entry.ebx = entry.ebx & 0x00ff_ffff | index << 24,
+                TOPOLOGY | TOPOLOGY_V2 => entry.edx = index,
+                AMD_TOPOLOGY => entry.eax = index,
+                _ => {}
+            }
+        }
+        cpuid
+    }
+}
+
+fn restrict(entry: &mut kvm_cpuid_entry2, xcr0: u64, xsave_bytes: u32) {
+    match (entry.function, entry.index) {
+        (BASIC, _) => {
+            entry.ecx &= !(MONITOR | VMX | PERFORMANCE_CAPABILITIES);
+            entry.ecx |= TSC_DEADLINE | HYPERVISOR;
+        }
+        (EXTENDED, 0) => {
+            entry.ebx &= !MPX;
+            entry.ecx &= !(PROTECTION_KEYS | USER_WAIT | SHADOW_STACK | FIVE_LEVELS);
+            entry.edx &= !(BRANCH_TRACKING | AMX);
+        }
+        (EXTENDED, 1) => {
+            entry.eax &= !AMX_FP16;
+            entry.edx &= !(AMX_COMPLEX | APX);
+        }
+        (PERFORMANCE_MONITORING, _) => (entry.eax, entry.ebx, entry.ecx, entry.edx) = (0, 0, 0, 0),
+        (XSAVE_STATE, 0) => (entry.eax, entry.ecx, entry.edx) = (xcr0 as u32, xsave_bytes, 0),
+        (XSAVE_STATE, 1) => {
+            entry.eax &= !SUPERVISOR_STATE;
+            (entry.ecx, entry.edx) = (0, 0);
+        }
+        (AMD_BASIC, _) => entry.ecx &= !SVM,
+        _ => {}
+    }
+}

@@ -1,0 +1,132 @@
+//! Guest physical memory: RAM and device windows, as host mappings and as KVM's slots.
+
+use std::{fs::OpenOptions, io, ops::Range, os::unix::fs::OpenOptionsExt, path::Path};
+
+use kvm_bindings::kvm_userspace_memory_region;
+use kvm_ioctls::VmFd;
+use pagelab_abi::layout::{DEVICE_HOLE, LARGE_PAGE_SIZE, MIB, memory_end};
+use rustix::mm::{Advice, madvise};
+use vm_memory::{
+    FileOffset, GuestAddress, GuestMemoryBackend, GuestMemoryMmap, GuestMemoryRegion,
+    GuestRegionMmap, MmapRegion,
+};
+
+use crate::{Error, Window, error::Trying};
+
+/// A VM with its memory, which therefore stays mapped for as long as the VM can use it.
+pub(crate) struct BackedVm {
+    fd: VmFd,
+    memory: GuestMemoryMmap,
+}
+
+impl BackedVm {
+    /// A vCPU made from this must not run once `self` is dropped.
+    pub fn fd(&self) -> &VmFd {
+        &self.fd
+    }
+
+    pub fn memory(&self) -> &GuestMemoryMmap {
+        &self.memory
+    }
+}
+
+/// Maps `size` bytes of RAM and the windows, and touches none of it.
+///
+/// One region covers low RAM, the VGA window, the ROM hole and all RAM below the device hole,
+/// because each slot makes KVM wait for a grace period.
+pub(crate) fn allocate(size: u64, windows: &[Window]) -> Result<GuestMemoryMmap, Error> {
+    let mut regions = Vec::new();
+    let low = 0..size.min(DEVICE_HOLE.start);
+    let high = DEVICE_HOLE.end..memory_end(size);
+    for range in [low, high].into_iter().filter(|range| !range.is_empty()) {
+        let region = map_ram(range).trying(format!("reserve {}M for the guest", size / MIB))?;
+        regions.push(region);
+    }
+    for window in windows {
+        let name = &window.name;
+        regions.push(match &window.file {
+            None => map_ram(window.addr..window.addr + window.size)
+                .trying(format!("reserve memory for window '{name}'"))?,
+            Some(path) => map_file(window, path)
+                .trying(format!("use {} for window '{name}'", path.display()))?,
+        });
+    }
+    regions.sort_by_key(GuestMemoryRegion::start_addr);
+    GuestMemoryMmap::from_regions(regions)
+        .map_err(io::Error::other)
+        .trying("lay out guest memory")
+}
+
+/// Gives each region of `memory` a slot in the VM.
+#[expect(unsafe_code)]
+pub(crate) fn install(fd: VmFd, memory: GuestMemoryMmap) -> Result<BackedVm, Error> {
+    let vm = BackedVm { fd, memory };
+    for (slot, region) in (0..).zip(vm.memory.iter()) {
+        let description = kvm_userspace_memory_region {
+            slot,
+            flags: 0,
+            guest_phys_addr: region.start_addr().0,
+            memory_size: region.len(),
+            userspace_addr: region.as_ptr() as u64,
+        };
+        // SAFETY: regions do not overlap, and `BackedVm` keeps them mapped while the VM lives.
+        unsafe { vm.fd.set_user_memory_region(description) }.trying("give the guest its memory")?;
+    }
+    Ok(vm)
+}
+
+#[expect(unsafe_code)]
+fn map_ram(range: Range<u64>) -> io::Result<GuestRegionMmap> {
+    let mapping = map_aligned((range.end - range.start) as usize)?;
+    // SAFETY: the range is exactly this mapping, and the advice does not change its contents.
+    // A host without huge pages refuses, which costs only speed.
+    let _ = unsafe {
+        madvise(
+            mapping.as_ptr().cast(),
+            mapping.size(),
+            Advice::LinuxHugepage,
+        )
+    };
+    place(mapping, range.start)
+}
+
+/// KVM can use a host huge page only if host and guest addresses agree modulo 2 MiB. Recent
+/// kernels align such mappings unasked. On others, which fill the address space downwards, a
+/// spacer of the right length pushes the next mapping onto a boundary.
+fn map_aligned(len: usize) -> io::Result<MmapRegion> {
+    const ALIGNMENT: usize = LARGE_PAGE_SIZE as usize;
+    let map = |len: usize| MmapRegion::new(len).map_err(io::Error::other);
+
+    let first = map(len)?;
+    let excess = first.as_ptr() as usize % ALIGNMENT;
+    if excess == 0 || len < ALIGNMENT {
+        return Ok(first);
+    }
+    drop(first);
+    let _spacer = map(len.next_multiple_of(ALIGNMENT) + excess)?;
+    map(len)
+}
+
+fn map_file(window: &Window, path: &Path) -> io::Result<GuestRegionMmap> {
+    let file = OpenOptions::new()
+        .read(true)
+        .write(true)
+        .create(true)
+        .truncate(false)
+        .custom_flags(libc::O_NONBLOCK | libc::O_NOCTTY)
+        .open(path)?;
+    let metadata = file.metadata()?;
+    if !metadata.is_file() {
+        return Err(io::Error::other("it is not a regular file"));
+    }
+    if metadata.len() < window.size {
+        file.set_len(window.size)?;
+    }
+    let mapping = MmapRegion::from_file(FileOffset::new(file, 0), window.size as usize);
+    place(mapping.map_err(io::Error::other)?, window.addr)
+}
+
+fn place(mapping: MmapRegion, addr: u64) -> io::Result<GuestRegionMmap> {
+    GuestRegionMmap::new(mapping, GuestAddress(addr))
+        .ok_or_else(|| io::Error::other("it passes the end of the address space"))
+}

@@ -1,0 +1,209 @@
+//! A KVM machine, from its making to its outcome.
+//!
+//! A run has one thread for the event loop ([`supervisor`]) and one for each vCPU ([`vcpu`]), all
+//! confined by [`seccomp`]. The caller's thread only waits.
+//!
+//! Lock order: the host-call server, then a vCPU, then the port bus, then anything in
+//! [`handle::Machine`].
+
+mod boot;
+mod counters;
+pub(crate) mod cpuid;
+mod gate;
+mod handle;
+mod lifecycle;
+pub(crate) mod memory;
+mod seccomp;
+mod signals;
+mod supervisor;
+mod vcpu;
+
+use std::{
+    sync::{Arc, Mutex, MutexGuard, PoisonError},
+    thread::{self, JoinHandle},
+    time::Instant,
+};
+
+use event_manager::MutEventSubscriber;
+use pagelab_abi::layout::VGA_TEXT;
+use vm_memory::{Bytes, GuestAddress};
+use vmm_sys_util::eventfd::{EFD_CLOEXEC, EFD_NONBLOCK, EventFd};
+
+use self::{cpuid::Features, handle::Machine, vcpu::Services};
+pub use self::{
+    handle::{CpuState, Frozen, VmHandle},
+    signals::{catch_interrupts, interrupted},
+};
+use crate::{
+    Config, End, Error, Observer, Outcome,
+    devices::Bus,
+    error::Trying,
+    host::{Host, boot_record, console::Console, files::Files},
+    kvm,
+    program::Plan,
+};
+
+const SCREEN_BYTES: usize = 80 * 25 * 2;
+
+/// Locks a mutex even if a thread panicked with it. That has ended the run, which must still be
+/// wound up.
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// A machine that has its kernel loaded and has not run.
+pub struct Vm {
+    handle: VmHandle,
+    services: Arc<Services>,
+    subscribers: Vec<supervisor::Subscriber>,
+}
+
+/// A machine that runs. Dropping it ends the run in good order, and waits for that.
+pub struct Running {
+    handle: VmHandle,
+    services: Arc<Services>,
+    supervisor: Option<JoinHandle<()>>,
+    started: Instant,
+}
+
+impl Vm {
+    /// Finds and checks the programs, opens the shares, and makes the machine.
+    pub fn new(config: &Config) -> Result<Self, Error> {
+        config.validate()?;
+        let plan = Plan::new(config)?;
+        let kvm = kvm::open()?;
+        let features = Features::supported(&kvm)?;
+        let console = Console::new(config).trying("open the standard streams")?;
+        let files = Files::new(&plan.shares, config)?;
+        let bus = Bus::new(config)?;
+
+        let memory = memory::allocate(config.memory, &config.windows)?;
+        let vm = memory::install(kvm::create_vm(&kvm)?, memory)?;
+        let vcpus = boot::prepare(vm.fd(), vm.memory(), &features, config)?;
+        let tsc_khz = vcpus[0].get_tsc_khz().trying("read the TSC's frequency")?;
+        let host = Host::new(boot_record(config, &plan, &console, tsc_khz)?);
+
+        let machine = Machine {
+            config: config.clone(),
+            program_path: plan.main_on_host,
+            vcpus: vcpus.into_iter().map(Mutex::new).collect(),
+            vm,
+            gate: Default::default(),
+            lifecycle: Default::default(),
+            doorbell: EventFd::new(EFD_CLOEXEC | EFD_NONBLOCK).trying("create an event")?,
+            console,
+            files: Mutex::new(files),
+            tables: Default::default(),
+            stop_requested: Default::default(),
+            input_wanted: Default::default(),
+            progress: Default::default(),
+        };
+        Ok(Self {
+            handle: VmHandle(Arc::new(machine)),
+            services: Arc::new(Services {
+                host: Mutex::new(host),
+                bus: Mutex::new(bus),
+            }),
+            subscribers: Vec::new(),
+        })
+    }
+
+    /// A handle to this machine.
+    pub fn handle(&self) -> VmHandle {
+        self.handle.clone()
+    }
+
+    /// Sets the observer, in place of any earlier one.
+    pub fn observe(&mut self, observer: Box<dyn Observer>) {
+        lock(&self.services.host).observer = observer;
+    }
+
+    /// Adds a subscriber to the event loop. The loop's thread is confined, and also serves the
+    /// time-out: bind sockets beforehand, and do not block in it.
+    pub fn subscribe(&mut self, subscriber: Box<dyn MutEventSubscriber + Send>) {
+        self.subscribers.push(subscriber);
+    }
+
+    /// Starts the guest.
+    pub fn start(self) -> Result<Running, Error> {
+        let (vm, services) = (self.handle.clone(), self.services.clone());
+        let started = Instant::now();
+        let supervisor = thread::Builder::new().name("events".into()).spawn(move || {
+            if let Err(error) = supervisor::supervise(&vm, &services, self.subscribers) {
+                vm.finish(End::Failed(error.to_string()), None);
+            }
+        });
+        Ok(Running {
+            supervisor: Some(supervisor.trying("start the event loop's thread")?),
+            handle: self.handle,
+            services: self.services,
+            started,
+        })
+    }
+
+    /// Starts the guest and waits for its end.
+    pub fn run(self) -> Result<Outcome, Error> {
+        Ok(self.start()?.wait())
+    }
+}
+
+impl Running {
+    /// A handle to this machine.
+    pub fn handle(&self) -> VmHandle {
+        self.handle.clone()
+    }
+
+    /// Confines the calling thread like the machine's own, for good. It can then start neither a
+    /// program nor another machine.
+    pub fn confine_caller(&self) -> Result<(), Error> {
+        seccomp::confine_thread()
+    }
+
+    /// Waits for the end of the run.
+    pub fn wait(mut self) -> Outcome {
+        self.join();
+        let vm = &self.handle;
+        let (end, report) = vm.0.lifecycle.result();
+        let mut outcome = Outcome {
+            end,
+            report,
+            stdout: Vec::new(),
+            stderr: Vec::new(),
+            screen: vec![0; SCREEN_BYTES],
+            elapsed: self.started.elapsed(),
+        };
+        (vm.memory())
+            .read_slice(&mut outcome.screen, GuestAddress(VGA_TEXT))
+            .expect("every machine has the VGA window");
+        if outcome.report.is_none() && vm.config().shares.iter().any(|share| share.writable) {
+            vm.notice("the kernel did not end in good order: unsynced changes to shares are lost");
+        }
+        vm.0.console.move_captured(&mut outcome);
+
+        if let Err(error) = lock(&self.services.host).observer.finished(vm, &outcome) {
+            vm.fail(error.to_string());
+        }
+        (outcome.end, _) = vm.0.lifecycle.result();
+        vm.0.console.move_captured(&mut outcome);
+        outcome
+    }
+
+    fn join(&mut self) {
+        if let Some(supervisor) = self.supervisor.take() {
+            if supervisor.join().is_err() {
+                let end = End::Failed("the event loop's thread panicked".into());
+                self.handle.finish(end, None);
+            }
+            self.handle.0.gate.join();
+        }
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        if self.supervisor.is_some() {
+            self.handle.terminate();
+            self.join();
+        }
+    }
+}
