@@ -1,5 +1,7 @@
 //! The CPU that the guest is told it has.
 
+use std::arch::x86_64::__cpuid_count;
+
 use kvm_bindings::{CpuId, KVM_MAX_CPUID_ENTRIES, kvm_cpuid_entry2};
 use kvm_ioctls::{Cap, Kvm};
 use pagelab_abi::boot::XCR0_MASK;
@@ -57,6 +59,7 @@ impl Features {
     pub fn supported(kvm: &Kvm) -> Result<Self, Error> {
         let mut cpuid =
             (kvm.get_supported_cpuid(KVM_MAX_CPUID_ENTRIES)).trying("ask KVM for its CPUID")?;
+        add_unlisted_instructions(&mut cpuid);
         let leaf = |function: u32| {
             let mut entries = cpuid.as_slice().iter().copied();
             let found = entries.find(|entry| entry.function == function && entry.index == 0);
@@ -102,6 +105,43 @@ impl Features {
             }
         }
         cpuid
+    }
+}
+
+/// PVM runs ring 3 on the bare CPU and switches its XSAVE state, yet lists neither XSAVE nor most
+/// instructions since SSE2. Where KVM offers the state without the feature, take from the host's
+/// own CPUID those features that are only unprivileged instructions.
+fn add_unlisted_instructions(cpuid: &mut CpuId) {
+    /// A leaf's masks for EAX, EBX, ECX and EDX.
+    const INSTRUCTIONS: [(u32, u32, [u32; 4]); 4] = [
+        // SSE3 to SSE4.2, PCLMULQDQ, FMA, MOVBE, POPCNT, AES, XSAVE, AVX, F16C and RDRAND.
+        (BASIC, 0, [0, 0, 0x76d8_1203, 0]),
+        // FSGSBASE, BMI, AVX2, fast strings, RDSEED, ADX, SHA, GFNI, VAES and AVX-512.
+        (EXTENDED, 0, [0, 0xf02f_0329, 0x0000_5f42, 0x0000_0010]),
+        // XSAVEOPT, XSAVEC and XGETBV with ECX 1.
+        (XSAVE_STATE, 1, [0b111, 0, 0, 0]),
+        // LZCNT, SSE4A and RDTSCP.
+        (AMD_BASIC, 0, [0, 0, 0x0000_0060, 0x0800_0000]),
+    ];
+
+    let any = |test: fn(&kvm_cpuid_entry2) -> bool| cpuid.as_slice().iter().any(test);
+    if !any(|entry| entry.function == XSAVE_STATE && entry.eax != 0)
+        || any(|entry| entry.function == BASIC && entry.ecx & XSAVE != 0)
+    {
+        return;
+    }
+    for entry in cpuid.as_mut_slice() {
+        for (function, index, [eax, ebx, ecx, edx]) in INSTRUCTIONS {
+            if (entry.function, entry.index) == (function, index) {
+                #[allow(unsafe_code, unused_unsafe, reason = "it is safe in newer Rust")]
+                // SAFETY: every x86-64 CPU has the instruction.
+                let host = unsafe { __cpuid_count(function, index) };
+                entry.eax |= host.eax & eax;
+                entry.ebx |= host.ebx & ebx;
+                entry.ecx |= host.ecx & ecx;
+                entry.edx |= host.edx & edx;
+            }
+        }
     }
 }
 
