@@ -38,7 +38,6 @@ const MSR_APIC_TIMER: u32 = 0x832;
 const MSR_STAR: u32 = 0xc000_0081;
 const MSR_LSTAR: u32 = 0xc000_0082;
 const MSR_FLAG_MASK: u32 = 0xc000_0084;
-const MSR_TSC_AUX: u32 = 0xc000_0103;
 
 /// The flags a program may choose: arithmetic, trap, direction, resume, alignment check and ID.
 const PROGRAM_FLAGS: u64 = 0x25_0dd5;
@@ -134,7 +133,6 @@ impl Cpu {
         cpu.write_msr(MSR_FLAG_MASK, 0x4_4700);
         // The power-on table, but with write-combining in entry 1.
         cpu.write_msr(MSR_PAT, 0x0007_0406_0007_0106);
-        cpu.write_msr(MSR_TSC_AUX, index as u64);
         let boot_cpu: u64 = if index == 0 { 0x100 } else { 0 };
         cpu.write_msr(MSR_APIC_BASE, 0xfee0_0c00 | boot_cpu);
         cpu.write_msr(MSR_APIC_SPURIOUS, 0x100 | u64::from(nucleus::WAKE_VECTOR));
