@@ -1,74 +1,107 @@
 //! The guest's files: the tree, descriptors, pipes, and their Linux system calls.
+//!
+//! A descriptor names an open file, which names an entry in the tree, which names an inode. Each is
+//! reference-counted and cleans up when dropped. The contents of regular files are objects of the
+//! memory manager, so `read`, `write` and mappings share the same pages.
+//!
+//! Everything runs under the kernel's lock, and reaches the rest of the kernel through [`System`].
 #![no_std]
 #![forbid(unsafe_code)]
-#![allow(unused)]
 
 extern crate alloc;
 
+mod buffer;
+mod calls;
+mod context;
+mod descriptors;
+mod executable;
+mod ledger;
+mod locks;
+mod mapping;
+mod open_file;
+mod streams;
 pub mod synthetic;
 mod system;
+mod tree;
+mod user;
 
-use alloc::{rc::Rc, vec::Vec};
+use alloc::{collections::BTreeMap, rc::Rc, vec::Vec};
 
-use pagelab_abi::{
-    boot::BootRecord,
-    error::{ENOSYS, Result},
+use pagelab_abi::{boot::BootRecord, error::Result};
+
+pub use crate::{
+    calls::path_argument,
+    context::Context,
+    executable::Executable,
+    mapping::{Backing, Mappable},
+    synthetic::Synthetic,
+    system::{Caller, Label, Objects, STDIN_CHANNEL, Sink, Source, System},
 };
-pub use synthetic::Synthetic;
-pub use system::{Caller, Label, Objects, STDIN_CHANNEL, Sink, Source, System};
+use crate::{
+    ledger::Ledger,
+    locks::LockRequest,
+    open_file::OpenFile,
+    streams::console::Terminal,
+    tree::{Entry, Mount, MountKind, shares::Shares},
+};
 
-/// A thread's descriptor table, working folder and umask. Give it back with [`Files::release`].
-pub struct Context(Rc<()>);
-
-/// A file that is being executed, and so cannot be written. Give each clone back with
-/// [`Files::release_executable`].
-#[derive(Clone)]
-pub struct Executable {
-    /// Alive as long as this value is.
-    pub object: u64,
-    pub mode: u32,
-    pub uid: u32,
-    pub gid: u32,
-    file: Rc<()>,
-}
-
-impl Executable {
-    /// Absolute, without symbolic links.
-    pub fn path(&self) -> Vec<u8> {
-        Vec::new()
-    }
-}
-
-/// What a descriptor offers to `mmap` and `shm_ctl`.
-#[derive(Clone, Copy, Debug)]
-pub struct Mappable {
-    pub backing: Backing,
-    pub readable: bool,
-    pub writable: bool,
-    /// `F_SEAL_WRITE` or `F_SEAL_FUTURE_WRITE`: a new shared mapping may never write (EPERM).
-    pub write_sealed: bool,
-    /// The file is in `/dev/shm` or came from `memfd_create`.
-    pub shared_memory: bool,
-    /// Set-group-ID without group execute, and another process holds a record lock on it.
-    pub enforced_lock: bool,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Backing {
-    Object(u64),
-    /// `/dev/zero`.
-    Zero,
-    /// A folder, a pipe or another device.
-    Unmappable,
-}
+const PAGE_SIZE: u64 = 4096;
+/// What is admitted for one inode, entry or open file, with its name and its place in a table.
+const RECORD_BYTES: usize = 1024;
+const DEFAULT_FILE_MAX: u64 = 1 << 20;
 
 /// All files.
-pub struct Files(Rc<()>);
+pub struct Files {
+    ledger: Rc<Ledger>,
+    root: Rc<Entry>,
+    /// Each mount and where it is, for `/proc/mounts`.
+    mounts: Vec<(Vec<u8>, Rc<Mount>)>,
+    /// Holds what has no name in the tree: pipes, memfds and the like.
+    unnamed: Rc<Mount>,
+    shares: Shares,
+    terminal: Terminal,
+    /// `/proc/sys/fs/file-max`.
+    file_max: u64,
+    /// What sleeping threads must keep between the runs of a call, by thread id.
+    sleepers: BTreeMap<u32, Sleeper>,
+    /// Counts calls, so that one call asks the host about a file only once.
+    serial: u64,
+}
+
+enum Sleeper {
+    /// This end of a FIFO already counts as open while it waits for the other.
+    Fifo(Rc<OpenFile>),
+    /// Kept to find deadlocks.
+    Lock(LockRequest),
+}
+
+/// One call in progress. Every operation of the layer is a method of this.
+struct Call<'a> {
+    sys: &'a mut dyn System,
+    files: &'a mut Files,
+    context: &'a Context,
+    who: Caller,
+}
 
 impl Files {
     /// Builds the tree. The context has stdin, stdout, stderr and the boot record's folder.
     pub fn new(sys: &mut dyn System, boot: &BootRecord) -> Result<(Self, Context)> {
-        Ok((Self(Rc::new(())), Context(Rc::new(()))))
+        let ledger = Rc::new(Ledger::default());
+        let root = tree::boot::empty_root(&ledger, sys.now());
+        let context = Context::new(&ledger, &root);
+        let mut files = Self {
+            mounts: alloc::vec![(b"/".to_vec(), root.mount.clone())],
+            unnamed: Mount::new(&ledger, MountKind::Unnamed),
+            shares: Shares::new(boot.uid),
+            terminal: Terminal::new(boot),
+            file_max: DEFAULT_FILE_MAX,
+            sleepers: BTreeMap::new(),
+            serial: 0,
+            ledger,
+            root,
+        };
+        files.run(sys, &context, |call| call.build_tree(boot))?;
+        Ok((files, context))
     }
 
     /// Makes a system call; `None` if `number` is not a file call.
@@ -79,56 +112,32 @@ impl Files {
         number: u32,
         args: [u64; 6],
     ) -> Option<Result<u64>> {
-        None
+        self.run(sys, context, |call| call.dispatch(number, args))
     }
-
-    /// A context for a new thread or process; `flags` may hold `CLONE_FILES` and `CLONE_FS`.
-    pub fn fork(&mut self, sys: &mut dyn System, parent: &Context, flags: u64) -> Result<Context> {
-        Ok(Context(Rc::new(())))
-    }
-
-    /// The first step of `execve`, which can fail: gives the context a table of its own.
-    pub fn unshare_descriptors(&mut self, sys: &mut dyn System, context: &Context) -> Result<()> {
-        Ok(())
-    }
-
-    pub fn close_on_exec(&mut self, sys: &mut dyn System, context: &Context) {}
-
-    /// Thread `tid` has ended.
-    pub fn release(&mut self, sys: &mut dyn System, context: Context, tid: u32) {}
-
-    /// Opens a program as `execveat` does. `dirfd` may be `AT_FDCWD`.
-    pub fn open_executable(
-        &mut self,
-        sys: &mut dyn System,
-        context: &Context,
-        dirfd: i32,
-        path: &[u8],
-        flags: u32,
-    ) -> Result<Executable> {
-        Err(ENOSYS.because("no files"))
-    }
-
-    pub fn release_executable(&mut self, sys: &mut dyn System, executable: Executable) {}
-
-    /// EBADF if `fd` is closed or has `O_PATH`.
-    pub fn mappable(
-        &mut self,
-        sys: &mut dyn System,
-        context: &Context,
-        fd: i32,
-    ) -> Result<Mappable> {
-        Err(ENOSYS.because("no files"))
-    }
-
-    /// Sets the access time of a file that has been mapped.
-    pub fn mark_accessed(&mut self, sys: &mut dyn System, context: &Context, fd: i32) {}
 
     /// Releases every object. Contexts and executables have been given back.
-    pub fn shut_down(&mut self, sys: &mut dyn System) {}
-}
+    pub fn shut_down(&mut self, sys: &mut dyn System) {
+        self.sleepers.clear();
+        self.shares.clear();
+        self.root.dismantle();
+        self.ledger.settle(sys);
+    }
 
-/// Which argument of a file call is a path, for the trace.
-pub fn path_argument(number: u32) -> Option<usize> {
-    None
+    fn run<T>(
+        &mut self,
+        sys: &mut dyn System,
+        context: &Context,
+        work: impl FnOnce(&mut Call<'_>) -> T,
+    ) -> T {
+        self.serial += 1;
+        let who = sys.caller();
+        let outcome = work(&mut Call {
+            sys,
+            files: self,
+            context,
+            who,
+        });
+        self.ledger.settle(sys);
+        outcome
+    }
 }

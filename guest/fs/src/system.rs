@@ -141,7 +141,7 @@ pub trait Objects {
     fn capacity(&self) -> (u64, u64);
 }
 
-/// Lets a list of bytes grow by `more` without an allocation that nobody admitted.
+/// Lets a list grow by `more` without an allocation that nobody admitted.
 pub(crate) fn reserve<T>(sys: &mut dyn System, list: &mut Vec<T>, more: usize) -> Result<()> {
     if list.capacity() - list.len() < more {
         let capacity = (list.len() + more).max(2 * list.capacity());

@@ -1,0 +1,187 @@
+//! Calls that copy from one file to another.
+
+use alloc::{rc::Rc, vec};
+
+use linux_raw_sys::general::{
+    O_APPEND, SPLICE_F_GIFT, SPLICE_F_MORE, SPLICE_F_MOVE, SPLICE_F_NONBLOCK,
+};
+use pagelab_abi::error::{EBADF, EINVAL, EISDIR, EOVERFLOW, ESPIPE, Result};
+
+use super::io::{Direction, check_span};
+use crate::{
+    Call,
+    buffer::{Buffer, MAX_TRANSFER},
+    open_file::{OpenFile, Stream},
+    streams::{Transfer, pipe::Pipe},
+};
+
+const STEP: usize = 32 * 1024;
+
+/// One of the two files of a copy.
+struct Party {
+    file: Rc<OpenFile>,
+    how: Transfer,
+    /// Where the caller keeps the offset; null to use the file's own.
+    offset_addr: u64,
+}
+
+impl Party {
+    fn pipe(&self) -> Option<&Rc<Pipe>> {
+        match &self.file.stream {
+            Stream::Pipe(end) => Some(&end.pipe),
+            _ => None,
+        }
+    }
+
+    fn is_like_pipe(&self) -> bool {
+        matches!(self.file.stream, Stream::Pipe(_) | Stream::Console(_))
+    }
+}
+
+impl Call<'_> {
+    pub fn sendfile(&mut self, out_fd: i32, in_fd: i32, offset_addr: u64, len: u64) -> Result<u64> {
+        let from = self.party((in_fd, offset_addr), Direction::Read)?;
+        check_span(from.how.offset, len)?;
+        let to = self.party((out_fd, 0), Direction::Write)?;
+        let can_give = matches!(from.file.stream, Stream::Object(_) | Stream::Device(_));
+        EINVAL.unless(can_give, "the input is not a regular file or a device")?;
+        EINVAL.when(
+            to.how.append && !to.is_like_pipe(),
+            "the output has O_APPEND",
+        )?;
+        self.copy(from, to, len)
+    }
+
+    pub fn splice(
+        &mut self,
+        from: (i32, u64),
+        to: (i32, u64),
+        len: u64,
+        flags: u32,
+    ) -> Result<u64> {
+        if len == 0 {
+            return Ok(0);
+        }
+        let known = SPLICE_F_MOVE | SPLICE_F_NONBLOCK | SPLICE_F_MORE | SPLICE_F_GIFT;
+        EINVAL.when(flags & !known != 0, "unknown flags")?;
+        let mut from = self.party(from, Direction::Read)?;
+        let mut to = self.party(to, Direction::Write)?;
+        EINVAL.unless(
+            from.is_like_pipe() || to.is_like_pipe(),
+            "neither file is a pipe",
+        )?;
+        EINVAL.when(
+            Rc::ptr_eq(from.file.inode(), to.file.inode()),
+            "both files are the same pipe",
+        )?;
+        EINVAL.when(
+            to.how.append && !to.is_like_pipe(),
+            "the output has O_APPEND",
+        )?;
+        // What is read from the host's stdin cannot be put back if the write fails.
+        let can_give = matches!(
+            from.file.stream,
+            Stream::Pipe(_) | Stream::Object(_) | Stream::Device(_)
+        );
+        EINVAL.unless(can_give, "the input cannot be spliced")?;
+        for party in [&mut from, &mut to] {
+            check_span(party.how.offset, len.min(MAX_TRANSFER as u64))?;
+            party.how.may_wait &= flags & SPLICE_F_NONBLOCK == 0;
+        }
+        self.copy(from, to, len)
+    }
+
+    pub fn copy_file_range(
+        &mut self,
+        from: (i32, u64),
+        to: (i32, u64),
+        len: u64,
+        flags: u32,
+    ) -> Result<u64> {
+        let (input, output) = (self.file(from.0)?, self.file(to.0)?);
+        EINVAL.when(flags != 0, "unknown flags")?;
+        EISDIR.when(
+            input.inode().is_folder() || output.inode().is_folder(),
+            "it is a folder",
+        )?;
+        let (Some(object), Some(_)) = (input.object(), output.object()) else {
+            return Err(EINVAL.because("both must be regular files"));
+        };
+        let from = self.party(from, Direction::Read)?;
+        let to = self.party(to, Direction::Write)?;
+        EBADF.when(output.has(O_APPEND), "the output has O_APPEND")?;
+        let (start_in, start_out) = (from.how.offset, to.how.offset);
+        EOVERFLOW.when(
+            start_in.max(start_out).checked_add(len).is_none(),
+            "the range overflows",
+        )?;
+        check_span(start_in.max(start_out), 0)?;
+        let len = len.min(self.sys.object_size(object).saturating_sub(start_in));
+        let overlap =
+            Rc::ptr_eq(input.inode(), output.inode()) && start_in.abs_diff(start_out) < len;
+        EINVAL.when(overlap, "the ranges overlap")?;
+        self.copy(from, to, len)
+    }
+
+    fn party(&mut self, (fd, offset_addr): (i32, u64), direction: Direction) -> Result<Party> {
+        let file = self.file(fd)?;
+        file.check_open_for(direction)?;
+        ESPIPE.when(
+            offset_addr != 0 && !file.has_offsets(),
+            "the file cannot seek",
+        )?;
+        let how = Transfer::on(&file, self.load_optional(offset_addr)?);
+        Ok(Party {
+            file,
+            how,
+            offset_addr,
+        })
+    }
+
+    /// Waits only while nothing has been copied.
+    fn copy(&mut self, mut from: Party, mut to: Party, len: u64) -> Result<u64> {
+        let len = len.min(MAX_TRANSFER as u64) as usize;
+        self.sys.admit(STEP)?;
+        let mut bytes = vec![0; len.min(STEP)];
+        let mut done = 0;
+        while done < len {
+            match self.copy_step(&mut from, &mut to, &mut bytes[..STEP.min(len - done)]) {
+                Err(error) if done == 0 => return Err(error),
+                Ok(0) | Err(_) => break,
+                Ok(count) => done += count,
+            }
+            (from.how.may_wait, to.how.may_wait) = (false, false);
+        }
+        for party in [from, to] {
+            match party.offset_addr {
+                0 => party.file.move_to(party.how.offset),
+                addr => self.store(addr, &party.how.offset)?,
+            }
+        }
+        Ok(done as u64)
+    }
+
+    /// Takes from the input only what the output has accepted.
+    fn copy_step(&mut self, from: &mut Party, to: &mut Party, bytes: &mut [u8]) -> Result<usize> {
+        let available = if let Some(pipe) = from.pipe() {
+            self.await_pipe_data(pipe, from.how.may_wait)?;
+            pipe.peek(bytes)
+        } else {
+            let mut buffer = Buffer::kernel(bytes);
+            self.read_stream(&from.file, from.how, &mut buffer)?;
+            buffer.done()
+        };
+        let mut buffer = Buffer::kernel(&mut bytes[..available]);
+        let outcome = self.write_stream(&to.file, &mut to.how, &mut buffer);
+        let count = buffer.done();
+        if count == 0 {
+            outcome?;
+        }
+        if let Some(pipe) = from.pipe() {
+            pipe.consume(count);
+        }
+        from.how.offset += count as u64;
+        to.how.offset += count as u64;
+        Ok(count)
+    }
+}

@@ -1,0 +1,161 @@
+//! Calls on a file's size, its pages and their way to the host.
+
+use core::ops::Range;
+
+use linux_raw_sys::general::{
+    AT_FDCWD, FALLOC_FL_KEEP_SIZE, FALLOC_FL_PUNCH_HOLE, POSIX_FADV_NOREUSE, S_IFIFO,
+    SYNC_FILE_RANGE_WRITE_AND_WAIT, W_OK,
+};
+use pagelab_abi::{
+    calls::MAX_FILE_SIZE,
+    error::{EFBIG, EINVAL, EISDIR, ENODEV, EOPNOTSUPP, ESPIPE, Error, Result},
+};
+
+use super::io::Direction;
+use crate::{Call, tree::Entry};
+
+const NOT_REGULAR: Error = EINVAL.because("it is not a regular file");
+const PUNCH: u32 = FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE;
+
+impl Call<'_> {
+    pub fn truncate(&mut self, path: u64, size: i64) -> Result<()> {
+        EINVAL.when(size < 0, "the size is negative")?;
+        let entry = self.resolve_user(AT_FDCWD, path, 0)?;
+        EISDIR.when(entry.inode.is_folder(), "it is a folder")?;
+        let regular = entry.inode.regular().ok_or(NOT_REGULAR)?;
+        entry.mount.check_writable()?;
+        self.check_access(&entry, W_OK)?;
+        let object = self.object_for_writing(&entry, regular)?;
+        self.resize(&entry, object, size as u64)
+    }
+
+    pub fn ftruncate(&mut self, fd: i32, size: i64) -> Result<()> {
+        EINVAL.when(size < 0, "the size is negative")?;
+        let file = self.file(fd)?;
+        let object = file.object().ok_or(NOT_REGULAR)?;
+        EINVAL.unless(file.is_writable(), "the file is not open for writing")?;
+        self.revalidate(&file.entry)?;
+        self.resize(&file.entry, object, size as u64)
+    }
+
+    pub fn fallocate(&mut self, fd: i32, mode: u32, offset: i64, len: i64) -> Result<()> {
+        let file = self.file(fd)?;
+        EINVAL.when(
+            offset < 0 || len <= 0,
+            "the offset is negative or the length is not positive",
+        )?;
+        EOPNOTSUPP.unless(
+            matches!(mode, 0 | FALLOC_FL_KEEP_SIZE | PUNCH),
+            "the mode is not supported",
+        )?;
+        file.check_open_for(Direction::Write)?;
+        ESPIPE.when(file.inode().file_type() == S_IFIFO, "it is a pipe")?;
+        let object = file
+            .object()
+            .ok_or(ENODEV.because("it is not a regular file"))?;
+        let end = offset
+            .checked_add(len)
+            .ok_or(EFBIG.because("the range overflows"))?;
+        // The C library's posix_fallocate then writes to each block, which does reserve it.
+        EOPNOTSUPP.when(file.entry.is_on_host(), "a share has no fallocate")?;
+        let (entry, range) = (&file.entry, offset as u64..end as u64);
+        if mode == PUNCH {
+            entry.check_not_write_sealed()?;
+            if let Some(range) = self.within_size(object, range) {
+                self.sys.punch_hole(object, range)?;
+            }
+        } else {
+            self.allocate(entry, object, range, mode == 0)?;
+        }
+        self.mark_modified(entry);
+        Ok(())
+    }
+
+    pub fn fsync(&mut self, fd: i32) -> Result<()> {
+        let file = self.file(fd)?;
+        let stored = file.object().is_some() || file.inode().is_folder();
+        EINVAL.unless(
+            stored && !file.entry.mount.is_synthetic(),
+            "the file has no storage",
+        )?;
+        self.write_back(&file.entry, true)
+    }
+
+    pub fn sync_file_range(&mut self, fd: i32, offset: i64, len: i64, flags: u32) -> Result<()> {
+        let file = self.file(fd)?;
+        EINVAL.when(
+            flags & !SYNC_FILE_RANGE_WRITE_AND_WAIT != 0,
+            "unknown flags",
+        )?;
+        EINVAL.when(
+            offset < 0 || len < 0 || offset.checked_add(len).is_none(),
+            "the range is invalid",
+        )?;
+        ESPIPE.unless(
+            file.object().is_some() || file.inode().is_folder(),
+            "the file has no storage",
+        )?;
+        if flags == 0 {
+            Ok(())
+        } else {
+            self.write_back(&file.entry, false)
+        }
+    }
+
+    /// Advice may be ignored, and this is.
+    pub fn fadvise(&mut self, fd: i32, len: i64, advice: u32) -> Result<()> {
+        ESPIPE.when(
+            self.file(fd)?.inode().file_type() == S_IFIFO,
+            "it is a pipe",
+        )?;
+        EINVAL.when(
+            len < 0 || advice > POSIX_FADV_NOREUSE,
+            "the length or the advice is invalid",
+        )
+    }
+
+    /// Advice, as [`Self::fadvise`] is.
+    pub fn readahead(&mut self, fd: i32) -> Result<()> {
+        let file = self.file(fd)?;
+        file.check_open_for(Direction::Read)?;
+        file.object().map(drop).ok_or(NOT_REGULAR)
+    }
+
+    /// Sends a host file's dirty pages to the host.
+    pub fn write_back(&mut self, entry: &Entry, durable: bool) -> Result<()> {
+        match entry.inode.object() {
+            Some(object) if entry.is_on_host() => {
+                self.sys.sync_object(object, 0..MAX_FILE_SIZE, durable)
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn allocate(
+        &mut self,
+        entry: &Entry,
+        object: u64,
+        range: Range<u64>,
+        extend: bool,
+    ) -> Result<()> {
+        let old_size = self.sys.object_size(object);
+        let grows = extend && range.end > old_size;
+        self.check_resize(entry, old_size, range.end.max(old_size))?;
+        if grows {
+            self.sys.resize_object(object, range.end)?;
+        }
+        let Some(range) = self.within_size(object, range) else {
+            return Ok(());
+        };
+        let outcome = self.sys.allocate_range(object, range);
+        if outcome.is_err() && grows {
+            self.sys.resize_object(object, old_size)?;
+        }
+        outcome.map_err(|error| entry.storage_error(error))
+    }
+
+    fn within_size(&self, object: u64, range: Range<u64>) -> Option<Range<u64>> {
+        let end = range.end.min(self.sys.object_size(object));
+        (range.start < end).then_some(range.start..end)
+    }
+}

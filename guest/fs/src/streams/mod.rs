@@ -1,0 +1,96 @@
+//! Reading, writing and waiting, for each kind of open file.
+
+pub mod console;
+pub mod device;
+pub mod epoll;
+pub mod eventfd;
+pub mod listing;
+pub mod pipe;
+pub mod readiness;
+mod regular;
+pub mod text;
+
+use linux_raw_sys::general::{O_APPEND, O_DSYNC, O_NONBLOCK};
+use pagelab_abi::error::{EAGAIN, EINVAL, EISDIR, Error, Result};
+
+use crate::{
+    Call,
+    buffer::Buffer,
+    ledger::Channel,
+    open_file::{OpenFile, Stream},
+};
+
+const WOULD_BLOCK: Error = EAGAIN.because("the call would have to wait");
+
+/// How one read or write is done.
+#[derive(Clone, Copy)]
+pub struct Transfer {
+    /// Where in the file the buffer's first byte belongs. An append changes it.
+    pub offset: u64,
+    pub may_wait: bool,
+    pub append: bool,
+    pub durable: bool,
+}
+
+impl Transfer {
+    /// As the file's flags ask, at `offset` or else at the file's own.
+    pub fn on(file: &OpenFile, offset: Option<u64>) -> Self {
+        Self {
+            offset: offset.unwrap_or(file.offset.get()),
+            may_wait: !file.has(O_NONBLOCK),
+            append: file.has(O_APPEND),
+            durable: file.has(O_DSYNC),
+        }
+    }
+}
+
+impl Call<'_> {
+    /// The buffer tells how much was read, even after an error.
+    pub fn read_stream(
+        &mut self,
+        file: &OpenFile,
+        how: Transfer,
+        buffer: &mut Buffer<'_>,
+    ) -> Result<()> {
+        match &file.stream {
+            Stream::Object(object) => self.read_regular(file, *object, how.offset, buffer),
+            Stream::Pipe(end) => self.read_pipe(end, how.may_wait, buffer),
+            Stream::Device(device) => self.read_device(*device, buffer),
+            Stream::Console(_) => self.read_console(how.may_wait, buffer),
+            Stream::Event(counter) => self.read_counter(counter, how.may_wait, buffer),
+            Stream::Text(reader) => {
+                self.read_text(file, &mut reader.borrow_mut(), how.offset, buffer)
+            }
+            Stream::Table => self.read_table(file, how.offset, buffer),
+            Stream::Folder(_) => Err(EISDIR.because("it is a folder")),
+            Stream::Epoll(_) | Stream::Nothing => Err(EINVAL.because("the file cannot be read")),
+        }
+    }
+
+    /// The buffer tells how much was written, even after an error.
+    pub fn write_stream(
+        &mut self,
+        file: &OpenFile,
+        how: &mut Transfer,
+        buffer: &mut Buffer<'_>,
+    ) -> Result<()> {
+        match &file.stream {
+            Stream::Object(object) => self.write_regular(file, *object, how, buffer),
+            Stream::Pipe(end) => self.write_pipe(end, how.may_wait, buffer),
+            Stream::Device(device) => device.write(buffer),
+            Stream::Console(stream) => self.write_console(*stream, buffer),
+            Stream::Event(counter) => self.write_counter(counter, how.may_wait, buffer),
+            Stream::Text(_) => self.write_text(file, buffer),
+            _ => Err(EINVAL.because("the file cannot be written")),
+        }
+    }
+
+    /// The error that ends a call which has to wait for `channel`.
+    pub fn wait_for(&mut self, channel: &Channel, may_wait: bool) -> Error {
+        if may_wait {
+            channel.wait(self.sys).err().unwrap_or(Error::BLOCK)
+        } else {
+            WOULD_BLOCK
+        }
+    }
+}

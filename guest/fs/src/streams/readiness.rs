@@ -1,0 +1,82 @@
+//! What `poll`, `select` and epoll ask of a file.
+
+use linux_raw_sys::general::{POLLHUP, POLLIN, POLLOUT, POLLRDNORM, POLLWRNORM};
+use pagelab_abi::error::{EAGAIN, Result};
+
+use crate::{
+    Call, STDIN_CHANNEL,
+    ledger::Channel,
+    open_file::{OpenFile, Stream},
+};
+
+pub const READABLE: u32 = POLLIN | POLLRDNORM;
+pub const WRITABLE: u32 = POLLOUT | POLLWRNORM;
+
+impl OpenFile {
+    /// Whether it can ever be unready. Epoll refuses other files.
+    pub fn is_pollable(&self) -> bool {
+        !self.has_offsets()
+    }
+
+    /// A number that changes when there is news about `wanted` events, if the file keeps one.
+    pub fn news(&self, wanted: u32) -> Option<u64> {
+        match &self.stream {
+            Stream::Pipe(end) => Some(end.channels().map(Channel::notices).sum()),
+            Stream::Event(counter) => {
+                let channels = [(READABLE, &counter.raised), (WRITABLE, &counter.lowered)];
+                let watched = channels
+                    .into_iter()
+                    .filter(|(events, _)| wanted & events != 0);
+                Some(watched.map(|(_, channel)| channel.notices()).sum())
+            }
+            // Output is always possible, so that is news only once.
+            Stream::Console(_) if wanted & READABLE == 0 || !self.is_readable() => Some(0),
+            _ => None,
+        }
+    }
+}
+
+impl Call<'_> {
+    /// The `POLL*` bits that hold now. `depth` counts the epoll instances that led here.
+    pub fn events(&mut self, file: &OpenFile, depth: u32) -> u32 {
+        match &file.stream {
+            Stream::Pipe(end) => end.events(),
+            Stream::Event(counter) => counter.events(),
+            Stream::Epoll(epoll) => self.epoll_events(epoll, depth),
+            Stream::Console(_) => {
+                let output = if file.is_writable() { WRITABLE } else { 0 };
+                output
+                    | if file.is_readable() {
+                        self.stdin_events()
+                    } else {
+                        0
+                    }
+            }
+            _ => READABLE | WRITABLE,
+        }
+    }
+
+    /// Has the call run again when the file's events may have changed.
+    pub fn watch(&mut self, file: &OpenFile, depth: u32) -> Result<()> {
+        match &file.stream {
+            Stream::Pipe(end) => end
+                .channels()
+                .try_for_each(|channel| channel.wait(self.sys)),
+            Stream::Event(counter) => {
+                counter.raised.wait(self.sys)?;
+                counter.lowered.wait(self.sys)
+            }
+            Stream::Epoll(epoll) => self.watch_epoll(epoll, depth),
+            Stream::Console(_) if file.is_readable() => self.sys.wait_on(STDIN_CHANNEL),
+            _ => Ok(()),
+        }
+    }
+
+    fn stdin_events(&mut self) -> u32 {
+        match self.sys.read_console(&mut []) {
+            Ok(_) => READABLE,
+            Err(error) if error.errno == EAGAIN => 0,
+            Err(_) => POLLHUP,
+        }
+    }
+}

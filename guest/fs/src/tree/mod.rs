@@ -1,0 +1,18 @@
+//! The tree of names: memory, host shares, `/proc` and `/sys`.
+
+mod access;
+pub mod boot;
+mod create;
+mod entry;
+mod generated;
+mod inode;
+mod mount;
+pub mod shares;
+mod times;
+mod walk;
+
+pub use create::NewNode;
+pub use entry::{Child, Entry, Seed};
+pub use inode::{Attributes, Body, Inode, Regular};
+pub use mount::{Mount, MountKind, device_number, split_device};
+pub use walk::{Leaf, Links};
