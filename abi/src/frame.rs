@@ -23,7 +23,8 @@ pub struct FrameInfo {
     pub locks: u32,
     /// An object's id; or the address space that first mapped an anonymous frame or owns a table.
     pub owner: u64,
-    /// The page's number in its object, or an anonymous frame's virtual page number.
+    /// The page's number in its object, an anonymous frame's virtual page number, or a table's
+    /// level. A table of level 0 is a spare, kept so that splitting a large page cannot fail.
     pub index: u64,
 }
 
@@ -82,5 +83,7 @@ bitflags::bitflags! {
         const WIRED = 8;
         /// Has a copy in swap.
         const SWAP_COPY = 16;
+        /// Given up with `MADV_FREE` and not written since: reclaim may simply drop it.
+        const DISCARDABLE = 32;
     }
 }

@@ -1,1 +1,174 @@
+//! pagelab's memory manager: frames, page tables, mappings and the objects behind them.
+//!
+//! It is safe code over the small [`Hardware`] trait, so it also runs in tests on the host. There is
+//! one [`Memory`], under the kernel's lock; meanwhile programs keep running on other CPUs.
+//!
+//! Three rules hold everywhere:
+//! - Every change to a page table goes through an `Edit`, which flushes before it frees.
+//! - Allocating a frame may evict or move any page that is not pinned, so an entry read before an
+//!   allocation is read again after it. Tables are freed only by unmapping.
+//! - An operation takes all it needs before it changes anything, or undoes what it did.
 #![no_std]
+#![forbid(unsafe_code)]
+
+extern crate alloc;
+
+mod access;
+mod address;
+mod advise;
+mod allocate;
+mod compact;
+mod edit;
+mod fault;
+mod fault_around;
+mod fork;
+mod frames;
+mod global;
+mod hardware;
+mod large;
+mod lock;
+mod map;
+mod mapping;
+mod object;
+mod pager;
+mod physical;
+mod protect;
+mod query;
+mod reclaim;
+mod remap;
+mod reverse;
+mod space;
+mod swap;
+mod sync;
+mod table;
+mod tree;
+mod unmap;
+
+use alloc::{
+    boxed::Box,
+    collections::{BTreeMap, BTreeSet},
+    string::String,
+    vec::Vec,
+};
+
+pub use address::{Frame, PageRange, VirtAddr};
+pub use allocate::Injector;
+pub use edit::MAX_FLUSH_PAGES;
+pub use fault::Fault;
+pub use frames::Placement;
+pub use hardware::{Hardware, Root};
+pub use lock::LockMode;
+pub use map::{MapRequest, Position};
+pub use mapping::{MapFlags, Mapping, Prot};
+pub use object::{Attachments, Label, Object, ObjectId};
+use pagelab_abi::{
+    frame::FrameInfo,
+    host::Handle,
+    inspect::Counters,
+    layout::{PAGE_SIZE, Span},
+};
+pub use query::{Page, Totals, Usage};
+pub use space::{Limits, Space, SpaceId};
+
+/// What the memory manager is given at boot.
+pub struct Config {
+    /// The machine's memory size: see [`pagelab_abi::layout::ram_ranges`].
+    pub memory: u64,
+    /// Zeroed, with [`Config::frame_count`] entries.
+    pub frame_table: &'static mut [FrameInfo],
+    /// Zeroed, with a bit for each entry of `frame_table`.
+    pub frame_bitmap: &'static mut [u64],
+    /// RAM that the kernel already uses.
+    pub kernel: Vec<Span>,
+    /// Device memory beside the VGA window.
+    pub windows: Vec<Span>,
+    pub swap: Option<(Handle, u64)>,
+    /// The kernel's own top table. Its entry for the direct map is copied into every other.
+    pub kernel_root: Frame,
+    pub fault_around: bool,
+}
+
+impl Config {
+    /// The pages up to the end of RAM, in whole large pages.
+    pub fn frame_count(memory: u64) -> usize {
+        (pagelab_abi::layout::memory_end(memory) / PAGE_SIZE).next_multiple_of(512) as usize
+    }
+}
+
+/// The settings under `/proc/sys/vm`.
+#[derive(Clone, Copy, Debug)]
+pub struct Tunables {
+    pub max_map_count: usize,
+    /// 0 refuses what could never fit, 1 refuses nothing, and 2 refuses what does not fit beside
+    /// the process's other private writable memory.
+    pub overcommit: u8,
+}
+
+/// All memory.
+pub struct Memory<H> {
+    pub hw: H,
+    /// The memory manager counts its own events; the kernel adds the rest.
+    pub counters: Counters,
+    pub tunables: Tunables,
+    pub injector: Injector,
+    frames: frames::Frames,
+    swap: swap::Swap,
+    spaces: BTreeMap<SpaceId, Box<Space>>,
+    objects: BTreeMap<ObjectId, Box<Object>>,
+    /// Spaces and objects are numbered from 1, and no number is used twice.
+    last_id: u64,
+    /// Further addresses at which an anonymous frame may be mapped, since one of its sharers moved.
+    aliases: BTreeSet<(Frame, VirtAddr)>,
+    /// The parts of the global window that are given out.
+    global: tree::MappingTree,
+    windows: Vec<Span>,
+    /// Host files that died with pages that could not be written.
+    unwritten: Vec<String>,
+    kernel_root: Frame,
+    zero_page: Frame,
+    /// Where reclaim goes on.
+    clock_hand: u32,
+    fault_around: bool,
+}
+
+impl<H: Hardware> Memory<H> {
+    pub fn new(mut hw: H, config: Config) -> Self {
+        let mut frames =
+            frames::Frames::new(config.memory, config.frame_table, config.frame_bitmap);
+        config
+            .kernel
+            .iter()
+            .for_each(|span| frames.give_to_kernel(*span));
+        let zero_page = frames
+            .take_for_kernel()
+            .expect("the smallest machine has a free frame");
+        hw.zero(zero_page.addr(), PAGE_SIZE);
+        Self {
+            hw,
+            counters: Counters::default(),
+            tunables: Tunables {
+                max_map_count: 65_530,
+                overcommit: 0,
+            },
+            injector: Injector::default(),
+            frames,
+            swap: swap::Swap::new(config.swap),
+            spaces: BTreeMap::new(),
+            objects: BTreeMap::new(),
+            last_id: 0,
+            aliases: BTreeSet::new(),
+            global: tree::MappingTree::default(),
+            windows: config.windows,
+            unwritten: Vec::new(),
+            kernel_root: config.kernel_root,
+            zero_page,
+            clock_hand: 0,
+            fault_around: config.fault_around,
+        }
+    }
+
+    fn next_id(&mut self) -> u64 {
+        self.last_id += 1;
+        self.last_id
+    }
+}

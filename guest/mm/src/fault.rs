@@ -1,0 +1,253 @@
+//! Page faults: deciding whether an access is allowed, and finding its page.
+
+use pagelab_abi::{
+    error::{EFAULT, EIO, ENOMEM, Error},
+    frame::FrameKind,
+    layout::{LARGE_PAGE_SIZE, PAGE_SIZE},
+    pte::Pte,
+    trace::{Access, FlushReason, Resolution},
+};
+
+use crate::{
+    Frame, Hardware, MapFlags, Mapping, Memory, PageRange, Root, SpaceId, VirtAddr,
+    allocate::OUT_OF_MEMORY, mapping::STACK_GUARD, swap::SwapSlot, table::Slot,
+};
+
+/// Why an access cannot go ahead.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Fault {
+    Unmapped(&'static str),
+    Forbidden(&'static str),
+    /// The mapping is fine, but its object cannot supply the page.
+    Bus(&'static str),
+    OutOfMemory,
+}
+
+impl Fault {
+    pub fn reason(self) -> &'static str {
+        match self {
+            Self::Unmapped(reason) | Self::Forbidden(reason) | Self::Bus(reason) => reason,
+            Self::OutOfMemory => OUT_OF_MEMORY.reason,
+        }
+    }
+}
+
+impl From<Error> for Fault {
+    fn from(error: Error) -> Self {
+        if error.errno == ENOMEM {
+            Self::OutOfMemory
+        } else {
+            Self::Bus(error.reason)
+        }
+    }
+}
+
+/// What a call returns when the kernel meets the fault on a program's behalf.
+impl From<Fault> for Error {
+    fn from(fault: Fault) -> Self {
+        if fault == Fault::OutOfMemory {
+            OUT_OF_MEMORY
+        } else {
+            EFAULT.because(fault.reason())
+        }
+    }
+}
+
+pub(crate) const UNMAPPED: Fault = Fault::Unmapped("nothing is mapped at this address");
+
+impl<H: Hardware> Memory<H> {
+    /// Makes `access` to `addr` possible, if the process is allowed it.
+    pub fn fault(
+        &mut self,
+        id: SpaceId,
+        addr: VirtAddr,
+        access: Access,
+    ) -> Result<Resolution, Fault> {
+        let found = self.space(id).mappings.at(addr);
+        let mapping = match found {
+            Some(mapping) if mapping.prot.allows(access) || !mapping.has(MapFlags::IMPLIED) => {
+                mapping
+            }
+            _ if addr.is_global() => self.imply_global(id, addr, access)?,
+            _ => self.grow_stack(id, addr)?,
+        };
+        self.check_access(id, &mapping, access)?;
+        let (root, write) = (self.space(id).root, access == Access::Write);
+        if self.fault_large(root, &mapping, addr, write) {
+            return Ok(Resolution::LargePage);
+        }
+        let resolution = self.fault_around(root, &mapping, addr.page(), write)?;
+        Ok(if found.is_none() && !addr.is_global() {
+            Resolution::StackGrowth
+        } else {
+            resolution
+        })
+    }
+
+    pub(crate) fn check_access(
+        &self,
+        id: SpaceId,
+        mapping: &Mapping,
+        access: Access,
+    ) -> Result<(), Fault> {
+        if mapping.has(MapFlags::PRIVILEGED) && !self.space(id).io_privilege {
+            return Err(Fault::Forbidden("the object needs I/O privilege"));
+        }
+        if mapping.prot.allows(access) {
+            return Ok(());
+        }
+        Err(Fault::Forbidden(match access {
+            Access::Read => "the mapping does not allow reading",
+            Access::Write => "the mapping does not allow writing",
+            Access::Execute => "the mapping does not allow executing",
+        }))
+    }
+
+    /// Extends the stack above `addr` down to it, and returns the whole stack.
+    pub fn grow_stack(&mut self, id: SpaceId, addr: VirtAddr) -> Result<Mapping, Fault> {
+        let space = self.space(id);
+        let [below, above] = space.mappings.around(addr);
+        let stack = above
+            .filter(|above| above.has(MapFlags::GROWS_DOWN))
+            .ok_or(UNMAPPED)?;
+        if stack.range.contains(addr) {
+            return Ok(stack);
+        }
+        let floor = below.map_or(0, |below| {
+            let guarded = !below.prot.is_empty() && !below.has(MapFlags::GROWS_DOWN);
+            below.range.end.0 + if guarded { STACK_GUARD } else { 0 }
+        });
+        let floor = floor
+            .max(stack.range.end.0.saturating_sub(space.limits.stack))
+            .max(PAGE_SIZE);
+        let large_start =
+            Some(addr.align_down(LARGE_PAGE_SIZE)).filter(|_| stack.has(MapFlags::LARGE));
+        let start = large_start
+            .filter(|start| start.0 >= floor)
+            .unwrap_or(addr.page());
+        if start.0 < floor {
+            let near = floor - start.0 <= STACK_GUARD;
+            return Err(if near {
+                Fault::Unmapped("the stack cannot grow any further")
+            } else {
+                UNMAPPED
+            });
+        }
+        let growth = Mapping {
+            range: PageRange::new(start, stack.range.start),
+            ..stack
+        };
+        self.check_growth(id, &growth)
+            .map_err(|error| Fault::Unmapped(error.reason))?;
+        let grown = Mapping {
+            range: PageRange::new(start, stack.range.end),
+            ..stack
+        };
+        self.unlink(id, stack);
+        self.link(id, grown);
+        self.populate_locked(id, growth.range);
+        Ok(grown)
+    }
+
+    /// Puts a page behind `addr`, whatever the protection. For a `write` to a private mapping it is
+    /// the process's own.
+    pub(crate) fn resolve(
+        &mut self,
+        root: Root,
+        mapping: &Mapping,
+        addr: VirtAddr,
+        write: bool,
+    ) -> Result<Resolution, Error> {
+        let slot = self.make_slot(root, addr, 1)?;
+        let entry = self.entry(slot);
+        if entry.is_resident() {
+            return if write && !entry.has(Pte::WRITABLE) {
+                self.allow_write(mapping, slot, addr)
+            } else {
+                Ok(Resolution::Spurious)
+            };
+        }
+        let (frame, resolution) = if entry.has(Pte::SWAPPED) {
+            (self.swap_in(SwapSlot::of(entry))?, Resolution::SwapIn)
+        } else if let Some(object) = mapping.object {
+            let index = mapping.index_of(addr);
+            EIO.when(
+                index >= self.object(object).page_count(),
+                "the page lies past the end of the file",
+            )?;
+            let (frame, resolution) = self.object_page(object, index)?;
+            if !write || mapping.is_shared() {
+                self.install(mapping, slot, frame, write, FlushReason::Fault);
+                return Ok(resolution);
+            }
+            self.counters.copy_on_write += 1;
+            (self.duplicate(frame)?, Resolution::CopyOnWrite)
+        } else if write {
+            (
+                self.allocate(FrameKind::Anonymous, true)?,
+                Resolution::DemandZero,
+            )
+        } else {
+            self.install(mapping, slot, self.zero_page, false, FlushReason::Fault);
+            return Ok(Resolution::ZeroPage);
+        };
+        self.set_home(frame, root, addr);
+        self.install(mapping, slot, frame, true, FlushReason::Fault);
+        Ok(resolution)
+    }
+
+    /// Resolves a write to a resident page that is mapped read-only.
+    fn allow_write(
+        &mut self,
+        mapping: &Mapping,
+        slot: Slot,
+        addr: VirtAddr,
+    ) -> Result<Resolution, Error> {
+        let first = Frame::of(self.entry(slot));
+        if mapping.is_shared()
+            || first
+                .run(slot.frames())
+                .all(|frame| self.is_exclusive(frame))
+        {
+            self.install(mapping, slot, first, true, FlushReason::Fault);
+            return Ok(Resolution::Reuse);
+        }
+        if slot.level > 1 {
+            self.edit(FlushReason::Split, |memory, edit| memory.split(edit, slot));
+            return self.resolve(slot.root, mapping, addr, true);
+        }
+        let copy = self.duplicate(first)?;
+        self.set_home(copy, slot.root, addr);
+        self.install(mapping, slot, copy, true, FlushReason::CopyOnWrite);
+        if first == self.zero_page {
+            return Ok(Resolution::DemandZero);
+        }
+        self.counters.copy_on_write += 1;
+        Ok(Resolution::CopyOnWrite)
+    }
+
+    /// Maps `frame` at `slot`. The bits that the MMU is about to set are set now: that saves a
+    /// shadow MMU a fault.
+    pub(crate) fn install(
+        &mut self,
+        mapping: &Mapping,
+        slot: Slot,
+        frame: Frame,
+        write: bool,
+        reason: FlushReason,
+    ) {
+        let mut entry = mapping
+            .entry(frame, write || mapping.is_shared())
+            .with(Pte::ACCESSED);
+        if entry.has(Pte::WRITABLE) && write {
+            entry = entry.with(Pte::DIRTY);
+        }
+        if slot.level > 1 {
+            entry = entry.with(Pte::LARGE);
+        }
+        self.edit(reason, |memory, edit| memory.set(edit, slot, entry));
+        if write && mapping.is_shared() && !mapping.has(MapFlags::NO_TIMES | MapFlags::LATE_TIMES) {
+            self.stamp(mapping);
+        }
+    }
+}

@@ -1,0 +1,292 @@
+//! The frame allocator: which frames are free, by zone, singly and in runs.
+//!
+//! RAM is divided into blocks of 2 MiB. Page tables get blocks of their own where possible: that
+//! keeps the others fit for large pages, both the guest's and those of a shadow MMU. Low addresses
+//! go first, so that the host has to back as little memory as possible.
+
+use alloc::{vec, vec::Vec};
+use core::ops::{Index, IndexMut, Range};
+
+use pagelab_abi::{
+    frame::{FrameFlags, FrameInfo, FrameKind},
+    layout::{ISA_DMA_ZONE, PAGE_SIZE, Span, ram_ranges},
+};
+
+use crate::{Frame, address::LARGE_FRAMES};
+
+/// The first frame of the normal zone.
+pub(crate) const NORMAL: Frame = Frame::at(ISA_DMA_ZONE.end);
+const FIRST_NORMAL_BLOCK: usize = (NORMAL.0 / LARGE_FRAMES) as usize;
+const WORDS_IN_BLOCK: usize = LARGE_FRAMES as usize / 64;
+const FRAMES_IN_64K: u32 = 16;
+
+/// Where a run of frames must lie.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Placement {
+    /// Below 16 MiB. Otherwise the run lies above, and leaves that zone to those who need it.
+    pub low: bool,
+    /// Within one 64 KiB block or, if it is longer than that, from the start of one.
+    pub no_64k_crossing: bool,
+    /// From a 2 MiB boundary.
+    pub large: bool,
+    /// Only if it is free already: no page is moved or evicted for it.
+    pub immediate: bool,
+}
+
+impl Placement {
+    /// The first frame from `from` on at which a run of `count` may start.
+    pub(crate) fn next_start(self, from: u32, count: u32) -> u32 {
+        if self.large {
+            from.next_multiple_of(LARGE_FRAMES)
+        } else if self.no_64k_crossing && from % FRAMES_IN_64K + count > FRAMES_IN_64K {
+            from.next_multiple_of(FRAMES_IN_64K)
+        } else {
+            from
+        }
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+struct Block {
+    free: u16,
+    /// Whether the first frame taken since the block was last empty could not be moved.
+    fixed: bool,
+}
+
+pub(crate) struct Frames {
+    table: &'static mut [FrameInfo],
+    /// A set bit is a frame in use, or no frame at all in a block that is partly RAM.
+    taken: &'static mut [u64],
+    blocks: Vec<Block>,
+    ram: Vec<Range<u32>>,
+    /// For movable and for fixed frames: no normal block below this one suits them.
+    cursors: [usize; 2],
+    total: u64,
+    free: u64,
+    kernel: u64,
+}
+
+impl Frames {
+    pub fn new(memory: u64, table: &'static mut [FrameInfo], taken: &'static mut [u64]) -> Self {
+        let ram: Vec<Range<u32>> = ram_ranges(memory)
+            .map(|range| Frame::at(range.start).0..Frame::at(range.end).0)
+            .collect();
+        let mut blocks = vec![Block::default(); table.len() / LARGE_FRAMES as usize];
+        for (start, block) in (0..).step_by(LARGE_FRAMES as usize).zip(&mut blocks) {
+            let end = start + LARGE_FRAMES;
+            let free: u32 = ram
+                .iter()
+                .map(|range| range.end.min(end).saturating_sub(range.start.max(start)))
+                .sum();
+            block.free = free as u16;
+            if free != 0 && free != LARGE_FRAMES {
+                for frame in
+                    (start..end).filter(|frame| !ram.iter().any(|range| range.contains(frame)))
+                {
+                    taken[frame as usize / 64] |= 1 << (frame % 64);
+                }
+            }
+        }
+        let total = blocks.iter().map(|block| u64::from(block.free)).sum();
+        Self {
+            table,
+            taken,
+            blocks,
+            ram,
+            cursors: [FIRST_NORMAL_BLOCK; 2],
+            total,
+            free: total,
+            kernel: 0,
+        }
+    }
+
+    pub fn total(&self) -> u64 {
+        self.total
+    }
+
+    pub fn free(&self) -> u64 {
+        self.free
+    }
+
+    /// The frames that the kernel keeps for good.
+    pub fn kernel(&self) -> u64 {
+        self.kernel
+    }
+
+    /// One past the last frame.
+    pub fn end(&self) -> u32 {
+        self.table.len() as u32
+    }
+
+    pub fn is_ram(&self, frame: Frame) -> bool {
+        self.ram.iter().any(|range| range.contains(&frame.0))
+    }
+
+    pub fn is_free(&self, frame: Frame) -> bool {
+        self.blocks[block_of(frame)].free != 0
+            && self.taken[frame.0 as usize / 64] & 1 << (frame.0 % 64) == 0
+    }
+
+    /// The entry of a frame whose mappings are counted: one in use, and not by the kernel.
+    pub fn counted(&mut self, frame: Frame) -> Option<&mut FrameInfo> {
+        self.table
+            .get_mut(frame.0 as usize)
+            .filter(|info| !info.is(FrameKind::Free) && !info.is(FrameKind::Kernel))
+    }
+
+    /// The entry of any physical page; device memory reads as a free frame.
+    pub fn info(&self, frame: Frame) -> FrameInfo {
+        self.table
+            .get(frame.0 as usize)
+            .copied()
+            .unwrap_or_default()
+    }
+
+    /// Takes a free frame. Returns whether it is known to hold zeroes.
+    pub fn take(&mut self, frame: Frame, kind: FrameKind) -> bool {
+        debug_assert!(self.is_free(frame));
+        self.taken[frame.0 as usize / 64] |= 1 << (frame.0 % 64);
+        let block = &mut self.blocks[block_of(frame)];
+        if u32::from(block.free) == LARGE_FRAMES {
+            block.fixed = is_fixed(kind);
+        }
+        block.free -= 1;
+        self.free -= 1;
+        self.kernel += u64::from(kind == FrameKind::Kernel);
+        // DMA can reach free frames below the normal zone.
+        let pristine = !self[frame].has(FrameFlags::USED) && frame >= NORMAL;
+        self[frame] = FrameInfo {
+            kind: kind as u8,
+            flags: FrameFlags::USED.bits(),
+            ..FrameInfo::default()
+        };
+        pristine
+    }
+
+    pub fn release(&mut self, frame: Frame) {
+        debug_assert!(!self.is_free(frame));
+        self[frame] = FrameInfo {
+            flags: FrameFlags::USED.bits(),
+            ..FrameInfo::default()
+        };
+        self.taken[frame.0 as usize / 64] &= !(1 << (frame.0 % 64));
+        let index = block_of(frame);
+        let block = &mut self.blocks[index];
+        block.free += 1;
+        self.free += 1;
+        for (fixed, cursor) in [false, true].into_iter().zip(&mut self.cursors) {
+            if index >= FIRST_NORMAL_BLOCK && block.suits(fixed) {
+                *cursor = index.min(*cursor);
+            }
+        }
+    }
+
+    pub fn give_to_kernel(&mut self, span: Span) {
+        for frame in Frame::at(span.addr).run(span.len.div_ceil(PAGE_SIZE) as u32) {
+            if !self.is_free(frame) {
+                self.release(frame);
+            }
+            self.take(frame, FrameKind::Kernel);
+        }
+    }
+
+    pub fn take_for_kernel(&mut self) -> Option<Frame> {
+        let frame = self.find(FrameKind::Kernel)?;
+        self.take(frame, FrameKind::Kernel);
+        Some(frame)
+    }
+
+    /// A free frame for `kind`. The zones below the normal one come last, and only serve pages that
+    /// can be moved out again.
+    pub fn find(&mut self, kind: FrameKind) -> Option<Frame> {
+        let fixed = is_fixed(kind);
+        let cursor = &mut self.cursors[usize::from(fixed)];
+        while self
+            .blocks
+            .get(*cursor)
+            .is_some_and(|block| !block.suits(fixed))
+        {
+            *cursor += 1;
+        }
+        let low = (0..if fixed { 0 } else { FIRST_NORMAL_BLOCK }).rev();
+        let mut order = [*cursor]
+            .into_iter()
+            .chain(FIRST_NORMAL_BLOCK..self.blocks.len())
+            .chain(low);
+        let block =
+            order.find(|index| self.blocks.get(*index).is_some_and(|block| block.free != 0))?;
+        let first = block * WORDS_IN_BLOCK;
+        let word = (first..first + WORDS_IN_BLOCK).find(|word| self.taken[*word] != u64::MAX)?;
+        Some(Frame(word as u32 * 64 + self.taken[word].trailing_ones()))
+    }
+
+    /// The stretches of RAM in which to look for a run, best first.
+    pub fn zones(&self, placement: Placement) -> Vec<Range<u32>> {
+        let ram = self.ram.iter();
+        if placement.low {
+            // Frame 0 is left out: drivers take a physical address of 0 for a failure.
+            ram.rev()
+                .map(|range| range.start.max(1)..range.end.min(NORMAL.0))
+                .collect()
+        } else {
+            ram.map(|range| range.start.max(NORMAL.0)..range.end)
+                .collect()
+        }
+    }
+
+    /// The first of `count` free frames in a row.
+    pub fn find_run(&self, count: u32, placement: Placement) -> Option<Frame> {
+        self.zones(placement).into_iter().find_map(|zone| {
+            let mut start = placement.next_start(zone.start, count);
+            while start.checked_add(count)? <= zone.end {
+                match self.last_taken(start..start + count) {
+                    Some(frame) => start = placement.next_start(frame + 1, count),
+                    None => return Some(Frame(start)),
+                }
+            }
+            None
+        })
+    }
+
+    fn last_taken(&self, frames: Range<u32>) -> Option<u32> {
+        let mut end = frames.end;
+        while end > frames.start {
+            let last = Frame(end - 1);
+            match u32::from(self.blocks[block_of(last)].free) {
+                LARGE_FRAMES => end = last.0 / LARGE_FRAMES * LARGE_FRAMES,
+                0 => return Some(last.0 | (LARGE_FRAMES - 1)),
+                _ if self.is_free(last) => end -= 1,
+                _ => return Some(last.0),
+            }
+        }
+        None
+    }
+}
+
+impl Block {
+    fn suits(self, fixed: bool) -> bool {
+        u32::from(self.free) == LARGE_FRAMES || self.free != 0 && self.fixed == fixed
+    }
+}
+
+fn block_of(frame: Frame) -> usize {
+    (frame.0 / LARGE_FRAMES) as usize
+}
+
+fn is_fixed(kind: FrameKind) -> bool {
+    !matches!(kind, FrameKind::Anonymous | FrameKind::Object)
+}
+
+impl Index<Frame> for Frames {
+    type Output = FrameInfo;
+
+    fn index(&self, frame: Frame) -> &FrameInfo {
+        &self.table[frame.0 as usize]
+    }
+}
+
+impl IndexMut<Frame> for Frames {
+    fn index_mut(&mut self, frame: Frame) -> &mut FrameInfo {
+        &mut self.table[frame.0 as usize]
+    }
+}

@@ -1,0 +1,258 @@
+//! Pages of 2 MiB: making them on a fault, promoting small pages, and splitting them again.
+//!
+//! The 512 frames of a large page keep their own counts, so a split only writes a table. Each large
+//! page has a spare table put by for that, and so a split cannot fail.
+
+use pagelab_abi::{
+    error::{EAGAIN, Result},
+    frame::FrameFlags,
+    layout::{LARGE_PAGE_SIZE, PAGE_SIZE},
+    pte::Pte,
+    trace::FlushReason,
+};
+
+use crate::{
+    Frame, Hardware, MapFlags, Mapping, Memory, ObjectId, PageRange, Placement, Prot, Root,
+    SpaceId, VirtAddr,
+    address::LARGE_FRAMES,
+    edit::{Edit, TABLE_BITS},
+    swap::SwapSlot,
+    table::Slot,
+};
+
+const ALIGNED: Placement = Placement {
+    low: false,
+    no_64k_crossing: false,
+    large: true,
+    immediate: false,
+};
+
+impl<H: Hardware> Memory<H> {
+    pub(crate) fn allocate_spare_table(&mut self, root: Root) -> Result<Frame> {
+        self.admit(2 * size_of_val(self.space(root.space).spare_tables.as_slice()))?;
+        self.allocate_table(root, 0)
+    }
+
+    pub(crate) fn take_spare_table(&mut self, root: Root) -> Frame {
+        self.space_mut(root.space)
+            .spare_tables
+            .pop()
+            .expect("each large page has a spare table")
+    }
+
+    /// Replaces the large page at `slot` with a table of small ones that map the same frames.
+    pub(crate) fn split(&mut self, edit: &mut Edit, slot: Slot) {
+        let table = self.take_spare_table(slot.root);
+        self.frames[table].index = 1;
+        let large = self.entry(slot);
+        for addr in slot.range().pages() {
+            let small = large
+                .without(Pte::LARGE | Pte::ADDRESS)
+                .with(slot.frame_for(large, addr).addr());
+            self.store(edit, Slot::new(slot.root, table, 1, addr), small);
+        }
+        // Until the flush, writes through the old translation mark no small entry dirty.
+        if self
+            .store(edit, slot, Pte(table.addr() | TABLE_BITS))
+            .has(Pte::DIRTY)
+        {
+            for frame in Frame::of(large).run(LARGE_FRAMES) {
+                self.touch(frame, true);
+            }
+        }
+        self.counters.large_splits += 1;
+    }
+
+    /// Resolves a fault with a large page, if the mapping should have one there and one can be had.
+    pub(crate) fn fault_large(
+        &mut self,
+        root: Root,
+        mapping: &Mapping,
+        addr: VirtAddr,
+        write: bool,
+    ) -> bool {
+        let block = PageRange::block(addr, LARGE_PAGE_SIZE);
+        let asked = mapping.has(MapFlags::LARGE);
+        let wanted = asked || write && self.earns_large_page(root, mapping, addr);
+        if !wanted || !mapping.range.covers(block) || self.leaves(root, block).next().is_some() {
+            return false;
+        }
+        let placement = Placement {
+            immediate: !asked,
+            ..ALIGNED
+        };
+        let made = self
+            .make_large(root, mapping, block, placement)
+            .unwrap_or(false);
+        if made {
+            self.space_mut(root.space).streams.record(block);
+        }
+        made && (!write || self.walk(root, addr).1.has(Pte::WRITABLE))
+    }
+
+    /// Gives large pages to the parts of `range` that have pages and lie in mappings that want them.
+    /// Their contents are kept.
+    pub fn promote(&mut self, id: SpaceId, range: PageRange) -> Result<()> {
+        let root = self.space(id).root;
+        let mut rest = range;
+        while let Some((slot, _)) = self.next_leaf(root, &mut rest) {
+            let block = PageRange::block(slot.addr, LARGE_PAGE_SIZE);
+            rest.start = block.end;
+            let mapping = self
+                .space(id)
+                .mapping_at(slot.addr)
+                .filter(|mapping| mapping.range.covers(block));
+            let allowed =
+                |mapping: &Mapping| !mapping.has(MapFlags::NO_LARGE) && range.covers(block);
+            if let Some(mapping) = mapping.filter(|mapping| slot.level == 1 && allowed(mapping)) {
+                self.make_large(root, &mapping, block, ALIGNED)
+                    .map_err(|error| EAGAIN.because(error.reason))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Splits every large page that overlaps `range`.
+    pub fn demote(&mut self, id: SpaceId, mut range: PageRange) {
+        let root = self.space(id).root;
+        self.edit(FlushReason::Split, |memory, edit| {
+            while let Some((slot, _)) = memory.next_leaf(root, &mut range) {
+                if slot.level > 1 {
+                    memory.split(edit, slot);
+                }
+            }
+        });
+    }
+
+    /// Maps `block` as one page. Returns false if its object does not line up with it.
+    fn make_large(
+        &mut self,
+        root: Root,
+        mapping: &Mapping,
+        block: PageRange,
+        placement: Placement,
+    ) -> Result<bool> {
+        let indices = mapping.part(block).indices();
+        if mapping
+            .object
+            .is_some_and(|object| indices.end > self.object(object).page_count())
+        {
+            return Ok(false);
+        }
+        let has_copies = self
+            .leaves(root, block)
+            .any(|(_, entry)| self.is_private_copy(mapping, entry));
+        let object = mapping
+            .object
+            .filter(|_| mapping.is_shared() || !mapping.prot.contains(Prot::WRITE) && !has_copies);
+        if object.is_some() && !indices.start.is_multiple_of(LARGE_FRAMES.into()) {
+            return Ok(false);
+        }
+        let slot = self.make_slot(root, block.start, 2)?;
+        let spare = self.allocate_spare_table(root)?;
+        let first = match object {
+            Some(object) => self.gather(object, indices.start),
+            None => self.copy_block(root, mapping, block, placement),
+        };
+        let first = first.inspect_err(|_| self.free(spare))?;
+        self.edit(FlushReason::Promote, |memory, edit| {
+            memory.rewrite(edit, root, block, |_, _, _| Pte(0));
+            if memory.entry(slot) != Pte(0) {
+                let table = Frame::of(memory.store(edit, slot, Pte(0)));
+                memory.hold(edit, table);
+            }
+        });
+        self.space_mut(root.space).spare_tables.push(spare);
+        self.install(mapping, slot, first, object.is_none(), FlushReason::Promote);
+        self.counters.large_pages += 1;
+        Ok(true)
+    }
+
+    /// A new anonymous large page with what a private mapping shows in `block`.
+    fn copy_block(
+        &mut self,
+        root: Root,
+        mapping: &Mapping,
+        block: PageRange,
+        placement: Placement,
+    ) -> Result<Frame> {
+        let mut resident = self.resident_frames(root.space, block);
+        EAGAIN.when(
+            resident.any(|frame| self.frames.info(frame).pins != 0),
+            "a page is pinned for I/O",
+        )?;
+        drop(resident);
+        let first = self.allocate_run(LARGE_FRAMES, placement, true)?;
+        self.edit(FlushReason::Promote, |memory, edit| {
+            memory.rewrite(edit, root, block, |_, _, entry| {
+                entry.without(Pte::WRITABLE)
+            });
+        });
+        let copied = block
+            .pages()
+            .zip(first.run(LARGE_FRAMES))
+            .try_for_each(|(addr, frame)| {
+                let entry = self.walk(root, addr).1;
+                if entry.has(Pte::SWAPPED) {
+                    self.read_swap(SwapSlot::of(entry), frame)?;
+                } else if entry.is_resident() {
+                    self.hw.copy_page(frame, Frame::of(entry));
+                } else if let Some(object) = mapping.object {
+                    let (source, _) = self.object_page(object, mapping.index_of(addr))?;
+                    self.hw.copy_page(frame, source);
+                }
+                Ok(())
+            });
+        for (offset, frame) in (0..)
+            .step_by(PAGE_SIZE as usize)
+            .zip(first.run(LARGE_FRAMES))
+        {
+            if copied.is_ok() {
+                self.set_home(frame, root, block.start + offset)
+            } else {
+                self.free(frame)
+            }
+        }
+        copied.map(|()| first)
+    }
+
+    /// Puts 512 of an object's pages, from `start` on, into one aligned run of frames.
+    fn gather(&mut self, id: ObjectId, start: u64) -> Result<Frame> {
+        let indices = start..start + u64::from(LARGE_FRAMES);
+        let object = self.object(id);
+        if let Some(first) = object
+            .frame(start)
+            .filter(|first| first.0.is_multiple_of(LARGE_FRAMES))
+            && object
+                .frames(indices.clone())
+                .map(|(_, frame)| frame)
+                .eq(first.run(LARGE_FRAMES))
+        {
+            return Ok(first);
+        }
+        let movable = |frame| self.is_movable(frame) && self.frames[frame].owner == id.0;
+        EAGAIN.unless(
+            object
+                .frames(indices.clone())
+                .all(|(_, frame)| movable(frame)),
+            "a page is pinned for I/O",
+        )?;
+        let first = self.allocate_run(LARGE_FRAMES, ALIGNED, false)?;
+        // Each page is wired once it is in place, so that fetching the next cannot disturb it.
+        let mut placed: u32 = 0;
+        let result = indices.into_iter().try_for_each(|index| {
+            let (frame, _) = self.object_page(id, index)?;
+            self.migrate(frame, first + placed, FlushReason::Promote);
+            self.frames[first + placed].set(FrameFlags::WIRED, true);
+            placed += 1;
+            Ok(())
+        });
+        first
+            .run(placed)
+            .for_each(|frame| self.frames[frame].set(FrameFlags::WIRED, false));
+        (first + placed)
+            .run(LARGE_FRAMES - placed)
+            .for_each(|frame| self.free(frame));
+        result.map(|()| first)
+    }
+}

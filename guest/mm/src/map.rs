@@ -1,0 +1,218 @@
+//! Making a mapping: where it goes, and whether the process may have it.
+
+use pagelab_abi::{
+    error::{EAGAIN, EEXIST, ENOMEM, Result},
+    layout::{LARGE_PAGE_SIZE, PAGE_SIZE},
+    trace::FlushReason,
+};
+
+use crate::{Hardware, MapFlags, Mapping, Memory, ObjectId, PageRange, Prot, SpaceId, VirtAddr};
+
+/// Where a new mapping goes.
+#[derive(Clone, Copy, Debug)]
+pub enum Position {
+    /// At `hint` if that is free; otherwise in the highest or the lowest gap within `bounds`.
+    Anywhere {
+        hint: Option<VirtAddr>,
+        bounds: PageRange,
+        highest: bool,
+    },
+    /// Here, in place of whatever is here.
+    Replace(VirtAddr),
+    /// Here, or EEXIST.
+    Exactly(VirtAddr),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct MapRequest {
+    pub position: Position,
+    /// A multiple of the page size, and not 0.
+    pub len: u64,
+    pub prot: Prot,
+    pub max_prot: Prot,
+    pub flags: MapFlags,
+    /// Absent for private anonymous memory.
+    pub object: Option<ObjectId>,
+    /// A multiple of the page size, to which `len` can be added.
+    pub offset: u64,
+}
+
+impl MapRequest {
+    /// Private anonymous memory.
+    pub fn anonymous(position: Position, len: u64, prot: Prot, flags: MapFlags) -> Self {
+        Self {
+            position,
+            len,
+            prot,
+            max_prot: Prot::all(),
+            flags,
+            object: None,
+            offset: 0,
+        }
+    }
+
+    pub(crate) fn at(&self, range: PageRange) -> Mapping {
+        let Self {
+            prot,
+            max_prot,
+            flags,
+            object,
+            offset,
+            ..
+        } = *self;
+        Mapping {
+            range,
+            prot,
+            max_prot,
+            flags,
+            object,
+            offset,
+        }
+    }
+}
+
+impl<H: Hardware> Memory<H> {
+    /// Makes a mapping. No page is touched unless the mapping is locked.
+    pub fn map(&mut self, id: SpaceId, mut request: MapRequest) -> Result<VirtAddr> {
+        self.admit(0)?;
+        request.flags |= self.space(id).future_lock;
+        self.apply_special(&mut request)?;
+        // As on Linux, the count may end one above the limit.
+        let count = self.space(id).mapping_count();
+        ENOMEM.when(
+            count > self.tunables.max_map_count,
+            "the process has too many mappings",
+        )?;
+        let range = match self.place_global(&request)? {
+            Some(range) => range,
+            None => self.place(id, &request)?,
+        };
+        let mapping = request.at(range);
+        self.check_growth(id, &mapping)?;
+        if !self.space(id).is_free(range) {
+            self.check_hole(id, range)?;
+            // The mapping that goes may be the only other user of the object.
+            request.object.inspect(|object| self.retain_object(*object));
+            self.replace_range(id, range, FlushReason::Mmap);
+            request
+                .object
+                .inspect(|object| self.object_mut(*object).references -= 1);
+        }
+        self.link_merged(id, mapping);
+        self.note_mapped(&mapping);
+        self.populate_locked(id, range);
+        Ok(range.start)
+    }
+
+    /// Finds the range for a mapping among the process's own addresses.
+    pub(crate) fn place(&self, id: SpaceId, request: &MapRequest) -> Result<PageRange> {
+        let mappings = &self.space(id).mappings;
+        let fixed = |start: VirtAddr| {
+            let range = PageRange::covering(start.0, request.len)
+                .filter(|range| PageRange::USER.covers(*range));
+            range.ok_or(ENOMEM.because("the range lies outside the address space"))
+        };
+        match request.position {
+            Position::Replace(start) => fixed(start),
+            Position::Exactly(start) => {
+                let range = fixed(start)?;
+                EEXIST.when(
+                    mappings.first_in(range).is_some(),
+                    "the range is already mapped",
+                )?;
+                Ok(range)
+            }
+            Position::Anywhere {
+                hint,
+                bounds,
+                highest,
+            } => {
+                let hinted = hint.and_then(|hint| fixed(hint).ok());
+                if let Some(range) =
+                    hinted.and_then(|range| mappings.find_gap(request.len, range, true))
+                {
+                    return Ok(range);
+                }
+                // Memory that may get large pages starts on a boundary of one.
+                let large = request.len >= LARGE_PAGE_SIZE && self.may_get_large_pages(request);
+                let find = |align: u64| {
+                    let gap = mappings.find_gap(
+                        request.len.checked_add(align - PAGE_SIZE)?,
+                        bounds,
+                        highest,
+                    )?;
+                    let start = if highest {
+                        (gap.end - request.len).align_down(align)
+                    } else {
+                        gap.start.align_up(align)
+                    };
+                    Some(PageRange::at(start, request.len))
+                };
+                let range = large
+                    .then(|| find(LARGE_PAGE_SIZE))
+                    .flatten()
+                    .or_else(|| find(PAGE_SIZE));
+                range.ok_or(ENOMEM.because("no free range of addresses is long enough"))
+            }
+        }
+    }
+
+    fn may_get_large_pages(&self, request: &MapRequest) -> bool {
+        request.flags.contains(MapFlags::LARGE)
+            || request
+                .object
+                .is_none_or(|object| self.object(object).host_handle().is_none())
+    }
+
+    /// Fails unless the limits leave room for `mapping`, in place of whatever is in its range.
+    pub(crate) fn check_growth(&self, id: SpaceId, mapping: &Mapping) -> Result<()> {
+        let replaced: u64 = self
+            .space(id)
+            .mappings(mapping.range)
+            .map(|old| old.range.len())
+            .sum();
+        self.check_limits(id, mapping, mapping.range.len() - replaced)
+    }
+
+    /// Fails unless the limits leave room for `growth` more bytes of a mapping like this one.
+    pub(crate) fn check_limits(&self, id: SpaceId, mapping: &Mapping, growth: u64) -> Result<()> {
+        let space = self.space(id);
+        let over_lock_limit = space.locked.saturating_add(growth) > space.limits.locked;
+        EAGAIN.when(
+            mapping.has(MapFlags::LOCKED) && over_lock_limit,
+            "over RLIMIT_MEMLOCK",
+        )?;
+        ENOMEM.when(
+            space.mapped.saturating_add(growth) > space.limits.address_space,
+            "over RLIMIT_AS",
+        )?;
+        if mapping.is_data() {
+            self.check_data(id, mapping, growth)
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Fails unless the process may have `growth` more bytes of private writable memory.
+    pub(crate) fn check_data(&self, id: SpaceId, mapping: &Mapping, growth: u64) -> Result<()> {
+        let space = self.space(id);
+        ENOMEM.when(
+            space.data.saturating_add(growth) > space.limits.data,
+            "over RLIMIT_DATA",
+        )?;
+        let strict = self.tunables.overcommit == 2;
+        let committed = if strict { space.data } else { 0 };
+        self.check_commit(
+            committed.saturating_add(growth),
+            mapping.has(MapFlags::NO_RESERVE),
+        )
+    }
+
+    /// Refuses to promise `bytes` that RAM and swap together could never hold.
+    pub fn check_commit(&self, bytes: u64, no_reserve: bool) -> Result<()> {
+        let unchecked =
+            self.tunables.overcommit == 1 || self.tunables.overcommit == 0 && no_reserve;
+        let fits = bytes / PAGE_SIZE <= self.frames.total() + self.swap.total();
+        ENOMEM.unless(unchecked || fits, "larger than RAM and swap together")
+    }
+}

@@ -1,0 +1,205 @@
+//! A mapping: a range of addresses with one protection and one source of pages.
+
+use pagelab_abi::{
+    layout::{MIB, PAGE_SIZE},
+    pte::Pte,
+    trace::Access,
+};
+
+use crate::{Frame, ObjectId, PageRange, VirtAddr};
+
+/// Kept free below a stack, so that an overflow faults and does not run into other memory.
+pub(crate) const STACK_GUARD: u64 = MIB;
+
+bitflags::bitflags! {
+    /// The values of `PROT_*`.
+    #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+    pub struct Prot: u8 {
+        const READ = 1;
+        const WRITE = 2;
+        const EXEC = 4;
+    }
+
+    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+    pub struct MapFlags: u32 {
+        const SHARED = 1;
+        const LOCKED = 1 << 1;
+        /// With `LOCKED`: pages are locked as they are touched.
+        const ON_FAULT = 1 << 2;
+        /// Locked by a call that may yet fail.
+        const TENTATIVE = 1 << 3;
+        const GROWS_DOWN = 1 << 4;
+        const DONT_FORK = 1 << 5;
+        const WIPE_ON_FORK = 1 << 6;
+        const DONT_DUMP = 1 << 7;
+        const NO_RESERVE = 1 << 8;
+        /// Uses 2 MiB pages where it can.
+        const LARGE = 1 << 9;
+        const NO_LARGE = 1 << 10;
+        /// Never gets fault-around.
+        const RANDOM = 1 << 11;
+        /// Gets fault-around from the first fault.
+        const SEQUENTIAL = 1 << 12;
+        const UNCACHED = 1 << 13;
+        const WRITE_COMBINING = 1 << 14;
+        /// Made by `brk`.
+        const HEAP = 1 << 15;
+        /// The main thread's stack.
+        const STACK = 1 << 16;
+        /// Made by `execve`.
+        const IMAGE = 1 << 17;
+        /// A segment of a shared library.
+        const LIBRARY = 1 << 18;
+        /// Another process's mapping in the global window, which this one has touched.
+        const IMPLIED = 1 << 19;
+        /// Writes never change the file's times.
+        const NO_TIMES = 1 << 20;
+        /// Writes change the file's times only at `msync` and `munmap`.
+        const LATE_TIMES = 1 << 21;
+        /// A System V attachment. Its pieces never merge, since each counts as an attachment.
+        const SEGMENT = 1 << 22;
+        /// Only for a process with I/O privilege.
+        const PRIVILEGED = 1 << 23;
+    }
+}
+
+impl Prot {
+    pub const READ_WRITE: Self = Self::READ.union(Self::WRITE);
+
+    /// On x86 any access at all includes reading.
+    pub fn allows(self, access: Access) -> bool {
+        match access {
+            Access::Read => !self.is_empty(),
+            Access::Write => self.contains(Self::WRITE),
+            Access::Execute => self.contains(Self::EXEC),
+        }
+    }
+}
+
+impl MapFlags {
+    pub const LOCK: Self = Self::LOCKED.union(Self::ON_FAULT);
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Mapping {
+    pub range: PageRange,
+    pub prot: Prot,
+    /// What `mprotect` may grant.
+    pub max_prot: Prot,
+    pub flags: MapFlags,
+    /// Absent for private anonymous memory.
+    pub object: Option<ObjectId>,
+    /// Where in the object the range starts, in bytes.
+    pub offset: u64,
+}
+
+impl Mapping {
+    /// Private anonymous memory.
+    pub fn anonymous(range: PageRange, prot: Prot, flags: MapFlags) -> Self {
+        Self {
+            range,
+            prot,
+            max_prot: Prot::all(),
+            flags,
+            object: None,
+            offset: 0,
+        }
+    }
+
+    /// Whether any of `flags` is set.
+    pub fn has(&self, flags: MapFlags) -> bool {
+        self.flags.intersects(flags)
+    }
+
+    pub fn is_shared(&self) -> bool {
+        self.has(MapFlags::SHARED)
+    }
+
+    /// Whether it counts against `RLIMIT_DATA`.
+    pub fn is_data(&self) -> bool {
+        self.prot.contains(Prot::WRITE) && !self.has(MapFlags::SHARED | MapFlags::GROWS_DOWN)
+    }
+
+    /// The offset in the object of `addr`.
+    pub fn offset_of(&self, addr: VirtAddr) -> u64 {
+        self.offset + (addr - self.range.start)
+    }
+
+    /// The number in the object of the page at `addr`.
+    pub fn index_of(&self, addr: VirtAddr) -> u64 {
+        self.offset_of(addr) / PAGE_SIZE
+    }
+
+    /// The object's pages that it maps.
+    pub fn indices(&self) -> core::ops::Range<u64> {
+        self.index_of(self.range.start)..self.index_of(self.range.end)
+    }
+
+    /// Where it maps the object's pages `indices`, which may be nowhere.
+    pub(crate) fn addresses(&self, indices: &core::ops::Range<u64>) -> PageRange {
+        let own = self.indices();
+        let addr = |index: u64| {
+            self.range.start + (index.clamp(own.start, own.end) - own.start) * PAGE_SIZE
+        };
+        PageRange::new(addr(indices.start), addr(indices.end))
+    }
+
+    /// The part that lies in `range`.
+    #[must_use]
+    pub fn part(&self, range: PageRange) -> Self {
+        let range = self.range.meet(range);
+        let offset = if self.object.is_some() {
+            self.offset_of(range.start)
+        } else {
+            0
+        };
+        Self {
+            range,
+            offset,
+            ..*self
+        }
+    }
+
+    /// Whether `next` continues it, so that they can be one.
+    pub(crate) fn joins(&self, next: &Self) -> bool {
+        self.range.end == next.range.start
+            && (self.prot, self.max_prot, self.flags, self.object)
+                == (next.prot, next.max_prot, next.flags, next.object)
+            && (self.object.is_none() || self.offset_of(self.range.end) == next.offset)
+            && !self.has(MapFlags::SEGMENT)
+            && !self.range.start.is_global()
+    }
+
+    /// Where the free space below it ends.
+    pub(crate) fn floor(&self) -> u64 {
+        self.range
+            .start
+            .0
+            .saturating_sub(if self.has(MapFlags::GROWS_DOWN) {
+                STACK_GUARD
+            } else {
+                0
+            })
+    }
+
+    /// The entry that maps `frame` here. Without `may_write` it is read-only whatever the protection.
+    pub(crate) fn entry(&self, frame: Frame, may_write: bool) -> Pte {
+        let bit = |bits: u64, set: bool| if set { bits } else { 0 };
+        let uncached = self.has(MapFlags::UNCACHED);
+        Pte(frame.addr()
+            | Pte::USER
+            | if self.prot.is_empty() {
+                Pte::HIDDEN
+            } else {
+                Pte::PRESENT
+            }
+            | bit(Pte::WRITABLE, may_write && self.prot.contains(Prot::WRITE))
+            | bit(Pte::NO_EXECUTE, !self.prot.contains(Prot::EXEC))
+            | bit(Pte::LOCKED, self.has(MapFlags::LOCKED))
+            | bit(Pte::NO_CACHE, uncached)
+            | bit(
+                Pte::WRITE_THROUGH,
+                uncached || self.has(MapFlags::WRITE_COMBINING),
+            ))
+    }
+}

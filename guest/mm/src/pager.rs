@@ -1,0 +1,226 @@
+//! Bringing an object's pages in, and reading and writing its bytes.
+
+use alloc::vec::Vec;
+use core::ops::Range;
+
+use pagelab_abi::{
+    calls::MAX_FILE_SIZE,
+    error::{EFBIG, EINVAL, ENOMEM, ENOSPC, Error, Result},
+    frame::{FrameFlags, FrameKind},
+    host::{FileRequest, Handle, MAX_SPANS, Reply},
+    layout::{PAGE_SIZE, Span},
+    trace::Resolution,
+};
+
+use crate::{
+    Frame, Hardware, Memory, ObjectId,
+    access::pieces,
+    object::{Backing, Stored},
+};
+
+/// Files in memory leave this many frames to the programs that would delete them.
+const RESERVED_FROM_FILES: u64 = 256;
+
+/// The memory of `frames`, in as few spans as it takes.
+pub(crate) fn spans(frames: &[Frame]) -> Vec<Span> {
+    let runs = frames.chunk_by(|frame, next| *frame + 1 == *next);
+    runs.map(|run| Span {
+        addr: run[0].addr(),
+        len: run.len() as u64 * PAGE_SIZE,
+    })
+    .collect()
+}
+
+impl<H: Hardware> Memory<H> {
+    pub(crate) fn file(&mut self, request: FileRequest) -> Result<Reply> {
+        self.hw
+            .file(request)
+            .map_err(|errno| errno.because("the host's file operation failed"))
+    }
+
+    /// Fills `frames` from a host file, with zeroes past its end.
+    pub(crate) fn read_frames(
+        &mut self,
+        handle: Handle,
+        offset: u64,
+        frames: &[Frame],
+    ) -> Result<()> {
+        let reply = self.hw.file(FileRequest::ReadAt {
+            handle,
+            offset,
+            into: spans(frames),
+        });
+        let Ok(Reply::Count(count)) = reply else {
+            return Err(pagelab_abi::error::EIO.because("the host could not read the page"));
+        };
+        for (start, frame) in (0..).step_by(PAGE_SIZE as usize).zip(frames) {
+            let filled = count.saturating_sub(start).min(PAGE_SIZE);
+            self.hw.zero(frame.addr() + filled, PAGE_SIZE - filled);
+        }
+        Ok(())
+    }
+
+    /// Makes `frame` page `index` of the object.
+    pub(crate) fn adopt(&mut self, id: ObjectId, index: u64, frame: Frame) {
+        let info = &mut self.frames[frame];
+        (info.kind, info.owner, info.index) = (FrameKind::Object as u8, id.0, index);
+        info.set(FrameFlags::REFERENCED, true);
+        if let Some(Stored::Swapped(slot)) = self
+            .object_mut(id)
+            .pages
+            .insert(index, Stored::Resident(frame))
+        {
+            self.swap.count(slot, -1);
+        }
+    }
+
+    /// The frame of page `index`, which is brought in if need be.
+    pub(crate) fn object_page(&mut self, id: ObjectId, index: u64) -> Result<(Frame, Resolution)> {
+        let object = self.object(id);
+        if let Some(frame) = object.frame(index) {
+            let physical = matches!(object.backing, Backing::Physical(_));
+            return Ok((
+                frame,
+                if physical {
+                    Resolution::Physical
+                } else {
+                    Resolution::Cached
+                },
+            ));
+        }
+        let (stored, handle) = (object.pages.get(&index).copied(), object.host_handle());
+        self.admit(0)?;
+        let (frame, resolution) = match (stored, handle) {
+            (Some(Stored::Swapped(slot)), _) => (self.swap_in(slot)?, Resolution::SwapIn),
+            (_, Some(handle)) => {
+                let frame = self.allocate(FrameKind::Anonymous, false)?;
+                self.read_frames(handle, index * PAGE_SIZE, &[frame])
+                    .inspect_err(|_| self.free(frame))?;
+                self.counters.pages_read += 1;
+                (frame, Resolution::FileRead)
+            }
+            _ => (
+                self.allocate(FrameKind::Anonymous, true)?,
+                Resolution::DemandZero,
+            ),
+        };
+        self.adopt(id, index, frame);
+        Ok((frame, resolution))
+    }
+
+    /// Reads the missing pages among `indices` of a host file, many to a request. It gives up
+    /// quietly, and takes no more than a share of memory.
+    pub fn read_ahead(&mut self, id: ObjectId, indices: Range<u64>) {
+        let Some(handle) = self.object(id).host_handle() else {
+            return;
+        };
+        let end = indices
+            .end
+            .min(self.object(id).page_count())
+            .min(indices.start.saturating_add(self.frames.total() / 8));
+        let mut start = indices.start;
+        while start < end {
+            let next_stored = self.object(id).next_stored(start).unwrap_or(end);
+            let missing = (next_stored.min(end) - start).min(MAX_SPANS as u64);
+            if missing == 0 {
+                start += 1;
+                continue;
+            }
+            if self.admit(0).is_err() {
+                return;
+            }
+            let frames: Vec<Frame> = (0..missing)
+                .map_while(|_| self.allocate(FrameKind::Anonymous, false).ok())
+                .collect();
+            if frames.len() as u64 != missing
+                || self
+                    .read_frames(handle, start * PAGE_SIZE, &frames)
+                    .is_err()
+            {
+                return frames.into_iter().for_each(|frame| self.free(frame));
+            }
+            (start..)
+                .zip(frames)
+                .for_each(|(index, frame)| self.adopt(id, index, frame));
+            self.counters.pages_read += missing;
+            start += missing;
+        }
+    }
+
+    /// As [`Self::object_page`] for a write to a file, for which full memory is a full disk.
+    fn page_for_writing(&mut self, id: ObjectId, index: u64) -> Result<Frame> {
+        let full = |error: Error| {
+            if error.errno == ENOMEM {
+                ENOSPC.because("memory is full")
+            } else {
+                error
+            }
+        };
+        let object = self.object(id);
+        if object.host_handle().is_none() && object.frame(index).is_none() {
+            while self.frames.free() < RESERVED_FROM_FILES {
+                self.reclaim().map_err(full)?;
+            }
+        }
+        Ok(self.object_page(id, index).map_err(full)?.0)
+    }
+
+    /// Reads bytes that lie within the object. A hole reads as zeroes and stays a hole.
+    pub fn read_object(&mut self, id: ObjectId, offset: u64, into: &mut [u8]) -> Result<()> {
+        for (at, piece) in pieces(offset, into.len()) {
+            let (object, index) = (self.object(id), at / PAGE_SIZE);
+            if matches!(object.backing, Backing::Zeroes) && !object.pages.contains_key(&index) {
+                into[piece].fill(0);
+                continue;
+            }
+            let (frame, _) = self.object_page(id, index)?;
+            let phys = self.touch(frame, false) + at % PAGE_SIZE;
+            self.hw.read(phys, &mut into[piece]);
+        }
+        Ok(())
+    }
+
+    /// Writes bytes that lie within one page, and extends the object to their end.
+    pub fn write_object(&mut self, id: ObjectId, offset: u64, from: &[u8]) -> Result<()> {
+        debug_assert!(offset % PAGE_SIZE + from.len() as u64 <= PAGE_SIZE);
+        let end = offset.saturating_add(from.len() as u64);
+        let size = self.object(id).size;
+        EFBIG.when(end > MAX_FILE_SIZE, "larger than the largest file")?;
+        EINVAL.when(
+            end > size && self.object(id).is_special(),
+            "an object given to shm_ctl cannot grow",
+        )?;
+        let frame = self.page_for_writing(id, offset / PAGE_SIZE)?;
+        self.zero_within_page(id, size..offset.min(size.next_multiple_of(PAGE_SIZE)));
+        let phys = self.touch(frame, true) + offset % PAGE_SIZE;
+        self.hw.write(phys, from);
+        self.object_mut(id).size = size.max(end);
+        Ok(())
+    }
+
+    /// Gives a page to each of `indices`, or to none.
+    pub fn allocate_pages(&mut self, id: ObjectId, indices: Range<u64>) -> Result<()> {
+        let count = indices.end - indices.start;
+        ENOSPC.when(
+            count > self.frames.total() + self.swap.total(),
+            "larger than RAM and swap together",
+        )?;
+        let mut added: Vec<Range<u64>> = Vec::new();
+        let result = indices.into_iter().try_for_each(|index| {
+            if self.object(id).pages.contains_key(&index) {
+                return Ok(());
+            }
+            self.admit(2 * size_of_val(added.as_slice()))?;
+            self.page_for_writing(id, index)?;
+            match added.last_mut() {
+                Some(run) if run.end == index => run.end += 1,
+                _ => added.push(index..index + 1),
+            }
+            Ok(())
+        });
+        if result.is_err() {
+            added.into_iter().for_each(|run| self.free_pages(id, run));
+        }
+        result
+    }
+}

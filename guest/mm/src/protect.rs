@@ -1,0 +1,125 @@
+//! Changing the protection and the flags of mappings, and their entries with them.
+
+use pagelab_abi::{
+    error::{EACCES, Result},
+    frame::FrameKind,
+    pte::Pte,
+    trace::FlushReason,
+};
+
+use crate::{Frame, Hardware, MapFlags, Mapping, Memory, PageRange, Prot, SpaceId, table::Slot};
+
+/// The flags that show in entries.
+const ENTRY_FLAGS: MapFlags = MapFlags::LOCKED
+    .union(MapFlags::UNCACHED)
+    .union(MapFlags::WRITE_COMBINING);
+
+impl<H: Hardware> Memory<H> {
+    /// Gives `prot` and `flags` to what is mapped in `range`. As on Linux, a mapping that refuses
+    /// ends the call and leaves those before it changed.
+    pub fn protect(
+        &mut self,
+        id: SpaceId,
+        range: PageRange,
+        prot: Prot,
+        flags: MapFlags,
+    ) -> Result<()> {
+        let result = self.update(id, range, FlushReason::Mprotect, |memory, part| {
+            EACCES.unless(
+                part.max_prot.contains(prot),
+                "the file was not opened for that access",
+            )?;
+            let was_data = part.is_data();
+            (part.prot, part.flags) = (prot, part.flags | flags);
+            if part.is_data() && !was_data {
+                memory.check_data(id, part, part.range.len())
+            } else {
+                Ok(())
+            }
+        });
+        if range.start.is_global() {
+            self.drop_implied(range);
+        }
+        self.populate_locked(id, range);
+        result
+    }
+
+    /// Lets `change` alter the protection and flags of each part of a mapping in `range`.
+    pub fn update(
+        &mut self,
+        id: SpaceId,
+        range: PageRange,
+        reason: FlushReason,
+        change: impl FnMut(&Self, &mut Mapping) -> Result<()>,
+    ) -> Result<()> {
+        // At most the first and the last mapping are split.
+        self.admit(0)?;
+        self.update_admitted(id, range, reason, change)
+    }
+
+    pub(crate) fn update_admitted(
+        &mut self,
+        id: SpaceId,
+        range: PageRange,
+        reason: FlushReason,
+        mut change: impl FnMut(&Self, &mut Mapping) -> Result<()>,
+    ) -> Result<()> {
+        let root = self.space(id).root;
+        let mut rest = range;
+        self.edit(reason, |memory, edit| {
+            while let Some(whole) = memory.space(id).mappings.first_in(rest) {
+                let old = whole.part(rest);
+                rest.start = old.range.end;
+                let mut new = old;
+                change(memory, &mut new)?;
+                if new == old {
+                    continue;
+                }
+                memory.check_count(id, memory.pieces_added(id, &whole, &new))?;
+                memory.cut(id, whole, new.range);
+                memory.link_merged(id, new);
+                if new.prot != old.prot || (new.flags ^ old.flags).intersects(ENTRY_FLAGS) {
+                    memory.rewrite(edit, root, new.range, |memory, slot, entry| {
+                        memory.reprotected(&new, slot, entry)
+                    });
+                }
+            }
+            Ok(())
+        })
+    }
+
+    /// By how many the mappings grow when `new` takes the place of a part of `whole`.
+    fn pieces_added(&self, id: SpaceId, whole: &Mapping, new: &Mapping) -> usize {
+        let mappings = &self.space(id).mappings;
+        let splits = usize::from(whole.range.start < new.range.start)
+            + usize::from(new.range.end < whole.range.end);
+        let joins_before =
+            mappings.around(whole.range.start)[0].is_some_and(|before| before.joins(new));
+        let joins_after = mappings
+            .at(whole.range.end)
+            .is_some_and(|after| new.joins(&after));
+        splits.saturating_sub(usize::from(joins_before || joins_after))
+    }
+
+    fn reprotected(&self, mapping: &Mapping, slot: Slot, entry: Pte) -> Pte {
+        if !entry.is_resident() {
+            return entry;
+        }
+        let first = Frame::of(entry);
+        let may_write = mapping.is_shared()
+            || first
+                .run(slot.frames())
+                .all(|frame| self.is_exclusive(frame));
+        mapping
+            .entry(first, may_write)
+            .with(entry.0 & (Pte::ACCESSED | Pte::DIRTY | Pte::LARGE))
+    }
+
+    /// Whether a private mapping of `frame` is its only one, and so needs no copy before a write.
+    pub(crate) fn is_exclusive(&self, frame: Frame) -> bool {
+        let info = self.frames.info(frame);
+        // Mappings by physical address pin a frame, and mean to see its owner's writes.
+        info.is(FrameKind::Anonymous)
+            && (info.maps == 1 || info.pins != 0 && self.mappers_of(frame).len() == 1)
+    }
+}

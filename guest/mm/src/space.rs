@@ -1,0 +1,271 @@
+//! An address space, and the bookkeeping of its mappings.
+
+use alloc::{boxed::Box, vec::Vec};
+
+use pagelab_abi::{
+    error::{ENOMEM, Result},
+    frame::FrameKind,
+    layout::{DIRECT_MAP, PAGE_SIZE},
+    trace::{EventKind, FlushReason},
+};
+
+use crate::{
+    Frame, Hardware, MapFlags, Mapping, Memory, PageRange, Root, VirtAddr,
+    fault_around::Streams,
+    table::{Slot, TOP_LEVEL},
+    tree::MappingTree,
+};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct SpaceId(pub u64);
+
+/// The soft resource limits that bind a space, in bytes.
+#[derive(Clone, Copy, Debug)]
+pub struct Limits {
+    pub address_space: u64,
+    pub data: u64,
+    pub stack: u64,
+    pub locked: u64,
+}
+
+impl Limits {
+    pub const NONE: Self = Self {
+        address_space: u64::MAX,
+        data: u64::MAX,
+        stack: u64::MAX,
+        locked: u64::MAX,
+    };
+}
+
+pub struct Space {
+    pub root: Root,
+    pub limits: Limits,
+    /// The lock flags that new mappings get.
+    pub future_lock: MapFlags,
+    pub io_privilege: bool,
+    pub(crate) mappings: MappingTree,
+    /// In bytes.
+    pub(crate) mapped: u64,
+    pub(crate) locked: u64,
+    pub(crate) data: u64,
+    /// In pages. Signed, because one edit may take away what another has not yet added.
+    pub(crate) resident: i64,
+    pub(crate) peak_resident: i64,
+    pub(crate) swapped: i64,
+    /// One for each large page.
+    pub(crate) spare_tables: Vec<Frame>,
+    pub(crate) streams: Streams,
+}
+
+impl Space {
+    pub fn mapping_at(&self, addr: VirtAddr) -> Option<Mapping> {
+        self.mappings.at(addr)
+    }
+
+    /// The last mapping below `addr`, and the one at or above it.
+    pub fn mappings_around(&self, addr: VirtAddr) -> [Option<Mapping>; 2] {
+        self.mappings.around(addr)
+    }
+
+    /// The whole of the first mapping that overlaps `rest`, which is then advanced past it.
+    pub fn next_mapping(&self, rest: &mut PageRange) -> Option<Mapping> {
+        self.mappings
+            .first_in(*rest)
+            .inspect(|mapping| rest.start = mapping.range.end)
+    }
+
+    /// The parts of mappings that lie in `range`, ascending.
+    pub fn mappings(&self, range: PageRange) -> impl Iterator<Item = Mapping> {
+        let mut rest = range;
+        core::iter::from_fn(move || Some(self.next_mapping(&mut rest)?.part(range)))
+    }
+
+    pub fn is_free(&self, range: PageRange) -> bool {
+        self.mappings.first_in(range).is_none()
+    }
+
+    /// The start of `range`, up to its first page that is not mapped.
+    pub fn mapped_prefix(&self, range: PageRange) -> PageRange {
+        let mut prefix = PageRange::at(range.start, 0);
+        for mapping in self.mappings(range) {
+            if mapping.range.start != prefix.end {
+                break;
+            }
+            prefix.end = mapping.range.end;
+        }
+        prefix
+    }
+
+    pub fn is_mapped(&self, range: PageRange) -> bool {
+        self.mapped_prefix(range) == range
+    }
+
+    pub fn mapping_count(&self) -> usize {
+        self.mappings.len()
+    }
+
+    pub fn mapped_bytes(&self) -> u64 {
+        self.mapped
+    }
+
+    pub fn locked_bytes(&self) -> u64 {
+        self.locked
+    }
+
+    /// Private writable memory other than stacks.
+    pub fn data_bytes(&self) -> u64 {
+        self.data
+    }
+
+    pub fn resident_bytes(&self) -> u64 {
+        self.resident as u64 * PAGE_SIZE
+    }
+
+    pub fn peak_resident_bytes(&self) -> u64 {
+        self.peak_resident as u64 * PAGE_SIZE
+    }
+
+    pub fn swapped_bytes(&self) -> u64 {
+        self.swapped as u64 * PAGE_SIZE
+    }
+
+    fn account(&mut self, mapping: &Mapping, sign: i64) {
+        let bytes = |counts: bool| {
+            if counts {
+                sign * mapping.range.len() as i64
+            } else {
+                0
+            }
+        };
+        self.mapped = self.mapped.wrapping_add_signed(bytes(true));
+        self.locked = self
+            .locked
+            .wrapping_add_signed(bytes(mapping.has(MapFlags::LOCKED)));
+        self.data = self.data.wrapping_add_signed(bytes(mapping.is_data()));
+    }
+}
+
+impl<H: Hardware> Memory<H> {
+    /// An empty space for process `owner`.
+    pub fn create_space(&mut self, owner: u32, limits: Limits) -> Result<SpaceId> {
+        self.admit(0)?;
+        let frame = self.allocate(FrameKind::PageTable, true)?;
+        let root = Root {
+            space: SpaceId(self.next_id()),
+            frame,
+            owner,
+        };
+        let kernel_slot = |table| Slot::new(root, table, TOP_LEVEL, VirtAddr(DIRECT_MAP));
+        self.hw.replace_entry(
+            kernel_slot(frame).location(),
+            self.entry(kernel_slot(self.kernel_root)),
+        );
+        let info = &mut self.frames[frame];
+        (info.owner, info.index, info.maps) = (root.space.0, TOP_LEVEL.into(), 1);
+        let space = Space {
+            root,
+            limits,
+            future_lock: MapFlags::empty(),
+            io_privilege: false,
+            mappings: MappingTree::default(),
+            mapped: 0,
+            locked: 0,
+            data: 0,
+            resident: 0,
+            peak_resident: 0,
+            swapped: 0,
+            spare_tables: Vec::new(),
+            streams: Streams::default(),
+        };
+        self.spaces.insert(root.space, Box::new(space));
+        Ok(root.space)
+    }
+
+    pub fn destroy_space(&mut self, id: SpaceId) {
+        let root = self.space(id).root;
+        self.hw.unload(root);
+        for range in [PageRange::USER, PageRange::GLOBAL] {
+            self.remove_range(id, range, FlushReason::Exit);
+        }
+        self.spaces.remove(&id);
+        self.free(root.frame);
+        self.hw.trace(|| EventKind::Free {
+            phys: root.frame.addr(),
+            frames: 1,
+        });
+    }
+
+    /// Panics if the space has been destroyed.
+    pub fn space(&self, id: SpaceId) -> &Space {
+        &self.spaces[&id]
+    }
+
+    pub fn space_mut(&mut self, id: SpaceId) -> &mut Space {
+        self.spaces
+            .get_mut(&id)
+            .expect("a space outlives its users")
+    }
+
+    /// Adds a mapping as it is.
+    pub(crate) fn link(&mut self, id: SpaceId, mapping: Mapping) {
+        let space = self.space_mut(id);
+        space.mappings.insert(mapping);
+        space.account(&mapping, 1);
+        if let Some(object) = mapping.object {
+            self.object_mut(object)
+                .mappers
+                .insert((id, mapping.range.start));
+        }
+    }
+
+    /// Takes out a whole mapping. Its object stays, even if nothing else refers to it.
+    pub(crate) fn unlink(&mut self, id: SpaceId, mapping: Mapping) {
+        let space = self.space_mut(id);
+        space.mappings.remove(mapping.range.start);
+        space.account(&mapping, -1);
+        if let Some(object) = mapping.object {
+            self.object_mut(object)
+                .mappers
+                .remove(&(id, mapping.range.start));
+        }
+    }
+
+    /// Adds a mapping, as one with any neighbour that it continues.
+    pub(crate) fn link_merged(&mut self, id: SpaceId, mut mapping: Mapping) {
+        let [before, after] = self.space(id).mappings.around(mapping.range.start);
+        if let Some(before) = before.filter(|before| before.joins(&mapping)) {
+            self.unlink(id, before);
+            mapping = Mapping {
+                range: PageRange::new(before.range.start, mapping.range.end),
+                ..before
+            };
+        }
+        if let Some(after) = after.filter(|after| mapping.joins(after)) {
+            self.unlink(id, after);
+            mapping.range.end = after.range.end;
+        }
+        self.link(id, mapping);
+    }
+
+    /// Takes out the part of the mapping `whole` that lies in `range`, and leaves the rest.
+    pub(crate) fn cut(&mut self, id: SpaceId, whole: Mapping, range: PageRange) {
+        self.unlink(id, whole);
+        for rest in [
+            PageRange::new(whole.range.start, range.start),
+            whole.range.from(range.end),
+        ] {
+            if !rest.is_empty() {
+                self.link(id, whole.part(rest));
+            }
+        }
+    }
+
+    /// Fails unless the space may have `more` further mappings.
+    pub(crate) fn check_count(&self, id: SpaceId, more: usize) -> Result<()> {
+        let count = self.space(id).mappings.len() + more;
+        ENOMEM.when(
+            more != 0 && count > self.tunables.max_map_count,
+            "the process would have too many mappings",
+        )
+    }
+}
