@@ -218,3 +218,77 @@ impl Controller {
         Some(&mut self.channels[index].page)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const TO_MEMORY: u8 = 0x44;
+
+    /// Channel 2, set for `len` bytes at `addr` and unmasked.
+    fn programmed(mode: u8, addr: u32, len: u32) -> Controller {
+        let ([low, high, page, _], count) = (addr.to_le_bytes(), (len - 1).to_le_bytes());
+        let mut controller = Controller::default();
+        let address = [(4, low), (4, high), (0x81, page)];
+        let rest = [(5, count[0]), (5, count[1]), (MODE, mode | 2)];
+        for (port, value) in address.into_iter().chain(rest) {
+            controller.write(port, value);
+        }
+        assert!(controller.grant(2, true).is_none(), "masked after reset");
+        controller.write(SINGLE_MASK, 2);
+        controller
+    }
+
+    fn addresses(controller: &Controller) -> Vec<u64> {
+        controller.grant(2, true).unwrap().addresses().collect()
+    }
+
+    fn register(controller: &mut Controller, port: u16) -> u16 {
+        u16::from_le_bytes([(); 2].map(|()| controller.read(port, 0).unwrap()))
+    }
+
+    #[test]
+    fn addresses_wrap_within_their_page_in_both_directions() {
+        let up = programmed(TO_MEMORY, 0x12_fffe, 3);
+        assert_eq!(addresses(&up), [0x12_fffe, 0x12_ffff, 0x12_0000]);
+        let down = programmed(TO_MEMORY | MODE_DECREMENT, 0x12_0001, 3);
+        assert_eq!(addresses(&down), [0x12_0001, 0x12_0000, 0x12_ffff]);
+        for controller in [up, down] {
+            assert_eq!(controller.grant(2, true).unwrap().bytes_before_wrap(), 2);
+        }
+    }
+
+    #[test]
+    fn terminal_count_masks_the_channel_and_shows_once() {
+        let mut controller = programmed(TO_MEMORY, 0x10_0000, 0x1_0000);
+        controller.complete(2, 0x100);
+        assert_eq!(controller.read(STATUS_AND_COMMAND, 0), Some(0));
+        assert_eq!(register(&mut controller, 4), 0x100);
+        assert_eq!(register(&mut controller, 5), 0xfeff);
+
+        controller.complete(2, 0xff00);
+        assert_eq!(register(&mut controller, 5), 0xffff);
+        assert_eq!(controller.read(STATUS_AND_COMMAND, 0), Some(1 << 2));
+        assert_eq!(controller.read(STATUS_AND_COMMAND, 0), Some(0));
+        assert!(controller.grant(2, true).is_none());
+    }
+
+    #[test]
+    fn auto_initialisation_starts_over() {
+        let mut controller = programmed(TO_MEMORY | MODE_AUTO_INITIALISE, 0x500, 2);
+        controller.complete(2, 2);
+        assert_eq!(addresses(&controller), [0x500, 0x501]);
+    }
+
+    #[test]
+    fn a_transfer_needs_a_request_and_an_enabled_controller() {
+        let mut controller = programmed(TO_MEMORY, 0, 1);
+        assert!(controller.grant(2, false).is_none());
+        controller.write(ALL_MASKS, EVERY_CHANNEL);
+        controller.write(REQUEST, SET | 2);
+        assert!(controller.grant(2, false).is_some());
+        controller.write(STATUS_AND_COMMAND, COMMAND_DISABLE);
+        assert!(controller.grant(2, true).is_none());
+        assert!(programmed(MODE_CASCADE, 0, 1).grant(2, true).is_none());
+    }
+}

@@ -3,6 +3,7 @@
 use std::{
     fs::File,
     io::{self, ErrorKind, IsTerminal, Read, Seek, Write},
+    mem,
     os::fd::AsFd,
     sync::{
         Arc, Mutex,
@@ -21,7 +22,7 @@ use super::{
     blocking::{self, GiveUp},
     errno,
 };
-use crate::{Config, Input, Outcome, Output, machine::lock, text::describe};
+use crate::{Config, Input, Output, machine::lock, text::describe};
 
 const MAX_CAPTURE: usize = 16 << 20;
 const CAPTURE_CUT: &[u8] = b"\npagelab: output past 16 MiB is dropped\n";
@@ -82,9 +83,10 @@ impl Sink {
         }
     }
 
-    fn move_captured(&self, into: &mut Vec<u8>) {
-        if let Self::Capture(captured) = self {
-            into.append(&mut lock(captured));
+    fn take_captured(&self) -> Vec<u8> {
+        match self {
+            Self::Capture(captured) => mem::take(&mut lock(captured)),
+            _ => Vec::new(),
         }
     }
 }
@@ -185,8 +187,8 @@ impl Console {
         let _ = (self.stderr()).write(format!("pagelab: {text}\n").as_bytes(), give_up);
     }
 
-    pub fn move_captured(&self, outcome: &mut Outcome) {
-        self.stdout.move_captured(&mut outcome.stdout);
-        self.stderr().move_captured(&mut outcome.stderr);
+    /// What stdout and stderr have captured since the last call.
+    pub fn take_captured(&self) -> (Vec<u8>, Vec<u8>) {
+        (self.stdout.take_captured(), self.stderr().take_captured())
     }
 }

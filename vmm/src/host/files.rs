@@ -28,6 +28,8 @@ use crate::{Config, Error, VmHandle, error::Trying, escape, program::Mount, text
 
 pub(crate) const SWAP: Handle = Handle(0);
 const MAX_HANDLES: usize = 4096;
+/// Enough that a few machines in one process come near the usual descriptor limit.
+const MANY_HANDLES: usize = 64;
 /// The unit of `st_blocks`.
 const BLOCK: u64 = 512;
 
@@ -229,7 +231,7 @@ impl Files {
         if self.open.len() >= MAX_HANDLES {
             return Err(ENFILE);
         }
-        if self.open.len() == MAX_HANDLES / 16 {
+        if self.open.len() == MANY_HANDLES {
             raise_descriptor_limit();
         }
         let intent = if write { Intent::Modify } else { Intent::Read };
@@ -303,7 +305,7 @@ impl Files {
 }
 
 /// The usual soft limit of 1024 is below [`MAX_HANDLES`]. It is the whole process's, so it is left
-/// alone until a guest comes near it. If it cannot be raised, the guest gets EMFILE sooner.
+/// alone until a guest holds many. If it cannot be raised, the guest gets EMFILE sooner.
 fn raise_descriptor_limit() {
     let maximum = getrlimit(Resource::Nofile).maximum;
     let current = maximum;

@@ -8,6 +8,8 @@ mod fault;
 pub(crate) mod files;
 mod mailbox;
 mod share;
+#[cfg(test)]
+mod tests;
 
 use std::{
     ffi::OsStr,

@@ -163,28 +163,32 @@ impl Running {
     pub fn wait(mut self) -> Outcome {
         self.join();
         let vm = &self.handle;
+        let elapsed = self.started.elapsed();
         let (end, report) = vm.0.lifecycle.result();
+        if report.is_none() && vm.config().shares.iter().any(|share| share.writable) {
+            vm.notice("the kernel did not end in good order: unsynced changes to shares are lost");
+        }
+        let mut screen = vec![0; SCREEN_BYTES];
+        (vm.memory().read_slice(&mut screen, GuestAddress(VGA_TEXT)))
+            .expect("every machine has the VGA window");
+        let (stdout, stderr) = vm.0.console.take_captured();
         let mut outcome = Outcome {
             end,
             report,
-            stdout: Vec::new(),
-            stderr: Vec::new(),
-            screen: vec![0; SCREEN_BYTES],
-            elapsed: self.started.elapsed(),
+            stdout,
+            stderr,
+            screen,
+            elapsed,
         };
-        (vm.memory())
-            .read_slice(&mut outcome.screen, GuestAddress(VGA_TEXT))
-            .expect("every machine has the VGA window");
-        if outcome.report.is_none() && vm.config().shares.iter().any(|share| share.writable) {
-            vm.notice("the kernel did not end in good order: unsynced changes to shares are lost");
-        }
-        vm.0.console.move_captured(&mut outcome);
 
         if let Err(error) = lock(&self.services.host).observer.finished(vm, &outcome) {
             vm.fail(error.to_string());
         }
+        // The observer may have failed the run, or added notices.
         (outcome.end, _) = vm.0.lifecycle.result();
-        vm.0.console.move_captured(&mut outcome);
+        let (stdout, stderr) = vm.0.console.take_captured();
+        outcome.stdout.extend(stdout);
+        outcome.stderr.extend(stderr);
         outcome
     }
 

@@ -3,6 +3,8 @@
 mod executable;
 mod reader;
 pub(crate) mod symbols;
+#[cfg(test)]
+mod tests;
 
 use std::{
     env,

@@ -1,0 +1,146 @@
+//! Host files: what reaches the disk however the run ends, and what the guest cannot reach.
+
+use std::{
+    fs,
+    os::unix::fs::symlink,
+    path::PathBuf,
+    process::{Command, Stdio},
+};
+
+use rustix::process::Signal;
+use tempfile::TempDir;
+
+use crate::{guest, harness::*, program};
+
+/// As in `dirty.c`.
+const SIZE: usize = 1 << 20;
+
+/// A file of zeroes in a writable share, which `dirty.c` fills with `D`.
+struct Target(TempDir);
+
+impl Target {
+    fn new() -> Self {
+        let target = Self(scratch());
+        fs::write(target.file(), vec![0; SIZE]).unwrap();
+        target
+    }
+
+    fn file(&self) -> PathBuf {
+        self.0.path().join("file")
+    }
+
+    fn dirty(&self, options: &[&str], mode: &str) -> Command {
+        let share = format!("{}:/data:rw", self.0.path().display());
+        let mut command = guest(&[options, &["--share", &share]].concat(), "dirty");
+        command.args(["/data/file", mode]);
+        command
+    }
+
+    fn is_written(&self) -> bool {
+        fs::read(self.file()).unwrap() == vec![b'D'; SIZE]
+    }
+}
+
+#[test]
+fn what_was_synced_survives_sigkill() {
+    for mode in ["msync", "memcntl", "munmap"] {
+        let target = Target::new();
+        let mut vm = spawn(&mut target.dirty(&[], mode));
+        vm.expect_line("done");
+        vm.signal(Signal::KILL);
+        vm.finish().assert_status(-9);
+        assert!(target.is_written(), "{mode}");
+    }
+}
+
+#[test]
+fn an_asynchronous_sync_arrives_while_the_program_runs() {
+    let target = Target::new();
+    let mut vm = spawn(&mut target.dirty(&[], "async"));
+    vm.expect_line("done");
+    wait_until("the pages are written", || target.is_written());
+}
+
+#[test]
+fn dirty_pages_are_written_at_exit_and_on_ctrl_c() {
+    let target = Target::new();
+    run(&mut target.dirty(&[], "exit")).assert_status(0);
+    assert!(target.is_written());
+
+    for cpus in ["1", "2"] {
+        let target = Target::new();
+        let mut vm = spawn(&mut target.dirty(&["--cpus", cpus], "keep"));
+        vm.expect_line("done");
+        vm.signal(Signal::INT);
+        vm.finish().assert_status(130);
+        assert!(target.is_written());
+    }
+}
+
+#[test]
+fn dirty_pages_are_written_on_time_out() {
+    // A busy host may not get the program as far as its stores in the shorter times.
+    let reached = ["0.3", "3", "30"].into_iter().find_map(|seconds| {
+        let target = Target::new();
+        let done = run(&mut target.dirty(&["--timeout", seconds], "keep"));
+        (done.assert_status(124).stdout == "done\n").then_some(target)
+    });
+    assert!(reached.unwrap().is_written());
+}
+
+#[test]
+fn invalidation_picks_up_the_host_s_change() {
+    let target = Target::new();
+    let mut vm = spawn(target.dirty(&[], "invalidate").stdin(Stdio::piped()));
+    vm.expect_line("done");
+    fs::write(target.file(), vec![b'H'; SIZE]).unwrap();
+    assert_eq!(vm.finish().assert_status(0).stdout, "H\n");
+}
+
+/// Runs `command` under a file-size limit, which makes the host refuse writes as a full disk does.
+fn with_failing_disk(command: &Command) -> Finished {
+    let mut limited = Command::new("sh");
+    limited.args(["-c", "ulimit -f 8 && exec \"$@\"", "sh"]);
+    run(limited.arg(command.get_program()).args(command.get_args()))
+}
+
+#[test]
+fn a_host_write_error_is_eio() {
+    let done = with_failing_disk(&Target::new().dirty(&[], "msync"));
+    done.assert_status(1)
+        .assert_stderr_has("msync: Input/output error")
+        .assert_stderr_has("/file: File too large");
+}
+
+#[test]
+fn pages_that_cannot_be_written_at_the_end_fail_the_run() {
+    let done = with_failing_disk(&Target::new().dirty(&[], "exit"));
+    (done.assert_status(125)).assert_stderr_has("/data/file were not written");
+}
+
+#[test]
+fn a_program_cannot_leave_a_share_or_write_to_a_read_only_one() {
+    let dir = scratch();
+    let (inside, secret) = (dir.path().join("inside"), dir.path().join("secret"));
+    fs::create_dir(&inside).unwrap();
+    fs::write(inside.join("file"), "shared").unwrap();
+    fs::write(&secret, "secret").unwrap();
+    symlink("file", inside.join("near")).unwrap();
+    symlink("../secret", inside.join("relative")).unwrap();
+    symlink(&secret, inside.join("absolute")).unwrap();
+
+    let mut command = pagelab();
+    command.current_dir(&inside).args(["run", "--share", "."]);
+    command.arg(program("open"));
+    command.args(["file", "near", "../secret", "relative", "absolute"]);
+    let expected = "file: read 0, write 30\nnear: read 0, write 30\n../secret: read 2, write 2\n\
+        relative: read 2, write 2\nabsolute: read 2, write 2\n";
+    assert_eq!(run(&mut command).assert_status(0).stdout, expected);
+}
+
+#[test]
+fn a_share_that_is_missing_is_named() {
+    let absent = scratch().path().join("absent");
+    let done = run(&mut guest(&["--share", absent.to_str().unwrap()], "open"));
+    (done.assert_status(125)).assert_stderr_has("absent: No such file or directory");
+}
