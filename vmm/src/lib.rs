@@ -21,7 +21,9 @@ pub mod compile;
 mod config;
 mod devices;
 mod error;
+pub mod gdb;
 mod host;
+pub mod inspect;
 pub mod kvm;
 mod machine;
 mod observer;
@@ -29,6 +31,7 @@ mod outcome;
 mod program;
 pub mod screen;
 mod text;
+pub mod trace;
 
 pub use pagelab_abi as abi;
 

@@ -46,6 +46,12 @@ impl Failure {
     }
 }
 
+impl From<crate::inspect::Error> for Failure {
+    fn from(error: crate::inspect::Error) -> Self {
+        Self::new(error.status(), error)
+    }
+}
+
 impl From<compile::Error> for Failure {
     fn from(error: compile::Error) -> Self {
         let status = match &error {

@@ -2,6 +2,8 @@
 
 mod cc;
 pub mod failure;
+pub mod inspect;
+mod trace;
 
 use std::{env, process::ExitCode};
 
@@ -20,12 +22,18 @@ struct Cli {
 enum Command {
     /// Run the system's C compiler with pagelab's headers, linking statically
     Cc(cc::CcArgs),
+    /// Look into a live VM or a dump
+    Inspect(inspect::InspectArgs),
+    /// Print a trace as strace would
+    Trace(trace::TraceArgs),
 }
 
 impl Command {
     fn run(self) -> Result<ExitCode, Failure> {
         match self {
             Self::Cc(args) => cc::run(args),
+            Self::Inspect(args) => inspect::run(args),
+            Self::Trace(args) => trace::run(args),
         }
     }
 }

@@ -1,0 +1,94 @@
+//! The memory of a VM in this process.
+
+use std::{fs::File, io, os::unix::fs::FileExt};
+
+use pagelab_abi::layout::{DEVICE_HOLE, PAGE_SIZE, Span};
+use vm_memory::{Address, Bytes, GuestAddress, GuestMemoryBackend, GuestMemoryRegion};
+use zerocopy::IntoBytes;
+
+use crate::{
+    VmHandle,
+    inspect::{
+        Error, Hardware, Result,
+        source::{Memory, Place, extend, pieces},
+    },
+};
+
+impl Memory for VmHandle {
+    fn read(&self, place: Place, into: &mut [u8]) -> Result<()> {
+        match place {
+            Place::Phys(addr) => self
+                .memory()
+                .read_slice(into, GuestAddress(addr))
+                .map_err(|_| Error::Unbacked(addr)),
+            Place::Swap(offset) => {
+                let read = self
+                    .swap_file()
+                    .map(|file| file.read_exact_at(into, offset));
+                match read {
+                    Some(Ok(())) => Ok(()),
+                    Some(Err(error)) if error.kind() != io::ErrorKind::UnexpectedEof => {
+                        Err(Error::Other(format!("cannot read swap: {error}")))
+                    }
+                    _ => Err(Error::Corrupt("page tables name swap that it lacks".into())),
+                }
+            }
+        }
+    }
+}
+
+pub(crate) fn write(vm: &VmHandle, phys: u64, bytes: &[u8]) -> Result<()> {
+    let written = vm.memory().write_slice(bytes, GuestAddress(phys));
+    written.map_err(|_| Error::Unbacked(phys))
+}
+
+pub(super) fn hardware(vm: &VmHandle) -> Hardware {
+    let config = vm.config();
+    let windows = config.windows.iter().map(|window| {
+        let (addr, len) = (window.addr, window.size);
+        (window.name.clone(), Span { addr, len })
+    });
+    Hardware {
+        memory: config.memory,
+        cpus: config.cpus,
+        swap: config.swap,
+        windows: windows.collect(),
+    }
+}
+
+/// The device windows, and the RAM that has ever been touched. This keeps a dump or a search of a
+/// large, mostly unused machine quick.
+pub(super) fn populated(vm: &VmHandle) -> Vec<Span> {
+    let mut spans = Vec::new();
+    for region in vm.memory().iter() {
+        let (addr, len) = (region.start_addr().raw_value(), region.len());
+        let whole = Span { addr, len };
+        let touched = (!DEVICE_HOLE.contains(&addr))
+            .then(|| touched(region.as_ptr() as u64, whole).ok())
+            .flatten();
+        for span in touched.unwrap_or_else(|| vec![whole]) {
+            extend(&mut spans, span);
+        }
+    }
+    spans
+}
+
+/// The parts of `ram`, which is private anonymous memory at `host_addr`, that the host's kernel
+/// holds in memory or in its swap.
+fn touched(host_addr: u64, ram: Span) -> io::Result<Vec<Span>> {
+    const PRESENT_OR_SWAPPED: u64 = 3 << 62;
+    let pagemap = File::open("/proc/self/pagemap")?;
+    let mut spans = Vec::new();
+    for piece in pieces(ram, 1 << 28) {
+        let mut entries = vec![0_u64; (piece.len / PAGE_SIZE) as usize];
+        let first = (host_addr + (piece.addr - ram.addr)) / PAGE_SIZE;
+        pagemap.read_exact_at(entries.as_mut_bytes(), first * 8)?;
+        for (index, entry) in (0..).zip(entries) {
+            if entry & PRESENT_OR_SWAPPED != 0 {
+                let (addr, len) = (piece.addr + index * PAGE_SIZE, PAGE_SIZE);
+                extend(&mut spans, Span { addr, len });
+            }
+        }
+    }
+    Ok(spans)
+}
