@@ -34,6 +34,8 @@ mod snapshot;
 pub(crate) mod socket;
 pub(crate) mod source;
 pub(crate) mod tables;
+#[cfg(test)]
+mod tests;
 pub(crate) mod text;
 mod tlb;
 pub mod view;

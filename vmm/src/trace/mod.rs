@@ -24,7 +24,7 @@ mod json;
 mod perfetto;
 mod ring;
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;
 mod text;
 
 pub(crate) use calls::call_text;
