@@ -30,6 +30,7 @@ mod observer;
 mod outcome;
 mod program;
 pub mod screen;
+pub mod suite;
 mod text;
 pub mod trace;
 

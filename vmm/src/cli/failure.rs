@@ -6,21 +6,8 @@ use std::{
     path::Path,
 };
 
-use crate::compile;
-
-/// The program ran out of time.
-pub const TIMED_OUT: u8 = 124;
-/// pagelab itself failed, or was given a bad command line.
-pub const OWN_FAILURE: u8 = 125;
-/// The program exists, but cannot be run.
-pub const CANNOT_RUN: u8 = 126;
-/// The program does not exist.
-pub const NOT_FOUND: u8 = 127;
-
-/// The status that shells give to a death by `signal`.
-pub const fn by_signal(signal: u8) -> u8 {
-    128 | signal
-}
+pub(super) use crate::outcome::status;
+use crate::{compile, inspect, interrupted, signal_name, text::describe};
 
 #[derive(Debug, thiserror::Error)]
 #[error("{message}")]
@@ -37,18 +24,18 @@ impl Failure {
 
     /// A failure of pagelab itself.
     pub fn own(message: impl Display) -> Self {
-        Self::new(OWN_FAILURE, message)
+        Self::new(status::FAILED, message)
     }
 
     /// For `map_err`: pagelab could not `verb` the file.
     pub fn file(verb: &str, path: &Path) -> impl FnOnce(io::Error) -> Self {
-        move |error| Self::own(format!("cannot {verb} {}: {error}", path.display()))
-    }
-}
-
-impl From<crate::inspect::Error> for Failure {
-    fn from(error: crate::inspect::Error) -> Self {
-        Self::new(error.status(), error)
+        move |error| {
+            Self::own(format!(
+                "cannot {verb} {}: {}",
+                path.display(),
+                describe(&error)
+            ))
+        }
     }
 }
 
@@ -56,15 +43,35 @@ impl From<compile::Error> for Failure {
     fn from(error: compile::Error) -> Self {
         let status = match &error {
             compile::Error::File { source, .. } if source.kind() == io::ErrorKind::NotFound => {
-                NOT_FOUND
+                status::NOT_FOUND
             }
             compile::Error::File { .. }
             | compile::Error::Encoding(..)
-            | compile::Error::Rejected { .. } => CANNOT_RUN,
-            _ => OWN_FAILURE,
+            | compile::Error::Rejected { .. } => status::NOT_RUNNABLE,
+            _ => status::FAILED,
         };
         Self::new(status, error)
     }
+}
+
+impl From<crate::Error> for Failure {
+    fn from(error: crate::Error) -> Self {
+        Self::new(error.status(), error)
+    }
+}
+
+impl From<inspect::Error> for Failure {
+    fn from(error: inspect::Error) -> Self {
+        Self::new(error.status(), error)
+    }
+}
+
+/// Fails once Ctrl-C, or a signal like it, has been caught.
+pub fn check_interrupt() -> Result<(), Failure> {
+    interrupted().map_or(Ok(()), |signal| {
+        let message = format!("interrupted by {}", signal_name(signal));
+        Err(Failure::new(status::killed_by(signal), message))
+    })
 }
 
 /// Writes to stdout, which unlike `print!` may fail without a panic.
@@ -73,10 +80,13 @@ pub fn print(text: impl AsRef<[u8]>) -> Result<(), Failure> {
     let written = stdout.write_all(text.as_ref());
     written.and_then(|()| stdout.flush()).map_err(|error| {
         let status = match error.kind() {
-            io::ErrorKind::BrokenPipe => by_signal(libc::SIGPIPE as u8),
-            _ => OWN_FAILURE,
+            io::ErrorKind::BrokenPipe => status::killed_by(libc::SIGPIPE as u8),
+            _ => status::FAILED,
         };
-        Failure::new(status, format!("cannot write to stdout: {error}"))
+        Failure::new(
+            status,
+            format!("cannot write to stdout: {}", describe(&error)),
+        )
     })
 }
 

@@ -1,18 +1,37 @@
 //! The `pagelab` command line.
 
 mod cc;
-pub mod failure;
-pub mod inspect;
+mod demo;
+mod directives;
+mod doctor;
+mod failure;
+mod host_side;
+mod inspect;
+mod launch;
+mod manual;
+mod options;
+mod run;
+mod source;
+mod test;
 mod trace;
+mod values;
 
 use std::{env, process::ExitCode};
 
 use clap::{Parser, Subcommand};
 
-use self::failure::{Failure, OWN_FAILURE};
+use self::failure::{Failure, status};
 
 #[derive(Parser)]
-#[command(name = "pagelab", version, about)]
+#[command(name = "pagelab", version, about, args_override_self = true)]
+#[command(after_help = "\
+Start with `pagelab demo`. If that fails, `pagelab doctor` says why.
+
+Environment:
+  PAGELAB_CC, CC  the C compiler
+  CFLAGS          more options for the .c files given to run and test
+  PAGELAB_CACHE   where compiled built-in programs are kept [default: ~/.cache/pagelab]
+  NO_COLOR        print no colours")]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -20,20 +39,41 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Run a program in a fresh VM
+    Run(run::RunArgs),
+    /// Run tests, each in a fresh VM
+    Test(test::TestArgs),
     /// Run the system's C compiler with pagelab's headers, linking statically
     Cc(cc::CcArgs),
+    /// Run a built-in example; by default, two processes that share VGA memory
+    Demo(demo::DemoArgs),
     /// Look into a live VM or a dump
     Inspect(inspect::InspectArgs),
     /// Print a trace as strace would
     Trace(trace::TraceArgs),
+    /// Check that KVM is usable, and say what to do if it is not
+    Doctor,
+    /// Print a completion script for a shell
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+    /// Print the manual page; `pagelab man | man -l -` shows it
+    Man,
 }
 
 impl Command {
     fn run(self) -> Result<ExitCode, Failure> {
         match self {
+            Self::Run(args) => run::run(args),
+            Self::Test(args) => test::run(args),
             Self::Cc(args) => cc::run(args),
+            Self::Demo(args) => demo::run(args),
             Self::Inspect(args) => inspect::run(args),
             Self::Trace(args) => trace::run(args),
+            Self::Doctor => doctor::run(),
+            Self::Completions { shell } => manual::completions(shell),
+            Self::Man => manual::man(),
         }
     }
 }
@@ -45,9 +85,11 @@ pub fn main() -> ExitCode {
         Err(usage) => Ok(explain(&usage)),
     };
     result.unwrap_or_else(|failure| {
+        // Ctrl-C also reaches the compiler, whose death is then no news.
+        let failure = failure::check_interrupt().err().unwrap_or(failure);
         failure::say(&failure);
         match failure.status {
-            OWN_FAILURE => own_failure(),
+            status::FAILED => own_failure(),
             status => status.into(),
         }
     })
@@ -66,6 +108,6 @@ fn explain(usage: &clap::Error) -> ExitCode {
 fn own_failure() -> ExitCode {
     match env::args_os().nth(1) {
         Some(command) if command == "test" => ExitCode::FAILURE,
-        _ => OWN_FAILURE.into(),
+        _ => status::FAILED.into(),
     }
 }

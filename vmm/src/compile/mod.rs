@@ -19,6 +19,7 @@ use pagelab_abi::calls;
 
 use self::{arguments::Arguments, assets::HEADERS, cache::Cache};
 pub use self::{arguments::is_c_file, assets::Asset, source::read_source};
+use crate::{find_program, text::describe};
 
 /// Why a program could not be compiled.
 #[derive(Debug, thiserror::Error)]
@@ -27,16 +28,16 @@ pub enum Error {
     #[error("no C compiler found: install gcc or clang (`apt install gcc libc6-dev`), or set CC")]
     NoCompiler,
     /// The chosen compiler is missing or does not start.
-    #[error("cannot run the C compiler {}: {source}", name.display())]
+    #[error("cannot run the C compiler {}: {}", name.display(), describe(source))]
     Start { name: PathBuf, source: io::Error },
     /// A variable that holds a command line has an unclosed quote.
     #[error("${0} is not a valid list of shell words")]
     Variable(&'static str),
     /// The cache cannot be written or trusted.
-    #[error("cannot use the cache at {}: {source}; PAGELAB_CACHE selects another", path.display())]
+    #[error("cannot use the cache at {}: {}; PAGELAB_CACHE selects another", path.display(), describe(source))]
     Cache { path: PathBuf, source: io::Error },
     /// A source cannot be read, or an output cannot be finished.
-    #[error("{}: {source}", path.display())]
+    #[error("{}: {}", path.display(), describe(source))]
     File { path: PathBuf, source: io::Error },
     /// A source is in an encoding that compilers misread.
     #[error("{0} is {1} text, which C compilers do not read: save it as UTF-8")]
@@ -104,13 +105,13 @@ impl Compiler {
             words.clear();
         }
         let program = match words.first() {
-            Some(name) => which(Path::new(name)).ok_or_else(|| Error::Start {
+            Some(name) => find_program(Path::new(name)).map_err(|_| Error::Start {
                 name: name.into(),
                 source: io::Error::other("not found; check CC and PAGELAB_CC"),
             })?,
             None => ["cc", "gcc", "clang"]
                 .iter()
-                .find_map(|name| which(Path::new(name)))
+                .find_map(|name| find_program(Path::new(name)).ok())
                 .ok_or(Error::NoCompiler)?,
         };
         Ok(Self {
@@ -294,15 +295,4 @@ fn variable_words(name: &'static str) -> Result<Vec<OsString>, Error> {
     let words = value.to_str().and_then(shlex::split);
     let words = words.ok_or(Error::Variable(name))?;
     Ok(words.into_iter().map(OsString::from).collect())
-}
-
-/// Finds an executable as a shell would.
-fn which(name: &Path) -> Option<PathBuf> {
-    if name.components().count() > 1 {
-        return name.is_file().then(|| name.to_owned());
-    }
-    let folders = env::var_os("PATH").unwrap_or_else(|| "/usr/bin:/bin".into());
-    env::split_paths(&folders)
-        .map(|folder| folder.join(name))
-        .find(|path| fs::metadata(path).is_ok_and(|f| f.is_file() && f.mode() & 0o111 != 0))
 }

@@ -1,0 +1,101 @@
+//! `pagelab demo`.
+
+use std::{fs, process::ExitCode};
+
+use clap::Args;
+use pagelab_abi::layout::VGA_TEXT;
+
+use super::{
+    directives::description,
+    failure::{Failure, print, say, status},
+    launch::Launch,
+    options::MachineArgs,
+    run,
+    source::Source,
+};
+use crate::{End, Outcome, compile::Asset, escape, screen};
+
+#[derive(Args)]
+#[command(after_help = "\
+Examples:
+  pagelab demo
+  pagelab demo --list
+  pagelab demo --socket vm.sock --pause-at checkpoint
+  pagelab demo --source vga > mine.c")]
+pub struct DemoArgs {
+    /// Which demo to run
+    #[arg(default_value = "vga")]
+    name: String,
+
+    /// List the demos
+    #[arg(long, conflicts_with_all = ["name", "source"])]
+    list: bool,
+
+    /// Print the demo's C source instead of running it
+    #[arg(long)]
+    source: bool,
+
+    #[command(flatten)]
+    machine: MachineArgs,
+}
+
+pub fn run(args: DemoArgs) -> Result<ExitCode, Failure> {
+    if args.list {
+        return print(list()).map(|()| ExitCode::SUCCESS);
+    }
+    let example = Asset::example(&args.name).ok_or_else(|| {
+        let names: Vec<_> = Asset::examples().map(|example| example.name()).collect();
+        let (name, names) = (escape(&args.name), names.join(", "));
+        let message = format!("there is no demo '{name}'; there are: {names}");
+        Failure::new(status::NOT_FOUND, message)
+    })?;
+    if args.source {
+        return print(example.text).map(|()| ExitCode::SUCCESS);
+    }
+
+    print(format!("{}\n\n", description(example.text)))?;
+    let (launch, outcome) = run::in_foreground(&Source::BuiltIn(example), &[], &args.machine)?;
+    let expected = launch.directives.expect;
+    let as_expected = outcome.status() == expected && !matches!(outcome.end, End::Panicked(_));
+    if args.machine.screen || launch.wants_screen && as_expected {
+        show_screen(&outcome)?;
+    }
+    if !as_expected {
+        if expected != 0 {
+            say(format!(
+                "this demo should have ended with status {expected}"
+            ));
+        }
+        return Ok(outcome.status().max(1).into());
+    }
+    show_files(&launch)?;
+    Ok(ExitCode::SUCCESS)
+}
+
+fn list() -> String {
+    let width = Asset::examples().map(|example| example.name().len()).max();
+    let line = |example: Asset| {
+        let (name, width) = (example.name(), width.unwrap_or_default());
+        format!("{name:width$}  {}\n", description(example.text))
+    };
+    Asset::examples().map(line).collect()
+}
+
+fn show_screen(outcome: &Outcome) -> Result<(), Failure> {
+    let screen = screen::for_stdout(&outcome.screen);
+    print(format!(
+        "\nThe VGA screen, as the host reads it at guest physical {VGA_TEXT:#x}:\n\n{screen}"
+    ))
+}
+
+fn show_files(launch: &Launch) -> Result<(), Failure> {
+    for name in &launch.directives.show {
+        let path = launch.dir.join(name);
+        let bytes = fs::read(&path).map_err(Failure::file("read", &path))?;
+        print(format!("\nThe host's file '{name}' now holds:\n"))?;
+        for line in String::from_utf8_lossy(&bytes).lines() {
+            print(escape(line) + "\n")?;
+        }
+    }
+    Ok(())
+}

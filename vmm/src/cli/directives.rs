@@ -1,0 +1,196 @@
+//! The comment lines by which a C file says what machine it needs.
+//!
+//! ```c
+//! // What the program shows, in one line.
+//! // pagelab: --mem 64M --dma-in {dir}/in --dma-out {dir}/out
+//! // pagelab-file: in These bytes arrive by DMA.\n
+//! // pagelab-show: out
+//! ```
+//!
+//! People run files that they did not write, so the lines can name nothing of the host outside
+//! `{dir}`, a fresh temporary folder.
+
+use std::{
+    ffi::{OsStr, OsString},
+    path::{Component, Path},
+};
+
+use clap::Parser;
+
+use super::options::MachineArgs;
+
+#[derive(Default)]
+pub struct Directives {
+    /// The words of all `pagelab:` lines.
+    options: Vec<String>,
+    /// Files to make in `{dir}`, with their contents.
+    pub files: Vec<(String, String)>,
+    /// Files in `{dir}` that `demo` prints afterwards.
+    pub show: Vec<String>,
+    /// The arguments with which the same program also runs on the host.
+    pub host: Option<Vec<String>>,
+    /// The status that `demo` takes for success.
+    pub expect: u8,
+}
+
+#[derive(Parser)]
+#[command(
+    no_binary_name = true,
+    disable_help_flag = true,
+    args_override_self = true
+)]
+struct FileOptions {
+    #[command(flatten)]
+    machine: MachineArgs,
+}
+
+impl Directives {
+    pub fn read(source: &str) -> Result<Self, String> {
+        let mut directives = Self::default();
+        for (number, line) in (1..).zip(source.split('\n')) {
+            let comment = line.trim().strip_prefix("//");
+            if let Some((key, value)) = comment.and_then(|text| text.split_once(':')) {
+                let added = directives.add(key.trim(), value.trim());
+                added.map_err(|why| format!("line {number}: {why}"))?;
+            }
+        }
+        Ok(directives)
+    }
+
+    fn add(&mut self, key: &str, value: &str) -> Result<(), String> {
+        let words = || shlex::split(value).ok_or("a quote is not closed");
+        match key {
+            // Without the dash it is prose that happens to start so.
+            "pagelab" if value.starts_with('-') => self.options.extend(words()?),
+            "pagelab-file" => {
+                let (name, text) = value.split_once(' ').unwrap_or((value, ""));
+                self.files.push((inner_name(name)?, unescape(text)));
+            }
+            "pagelab-show" => self.show.push(inner_name(value)?),
+            "pagelab-host" => self.host = Some(words()?),
+            "pagelab-expect" => self.expect = value.parse().map_err(|_| "expected a status")?,
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// Whether there is anything to do but compile the file.
+    pub fn is_empty(&self) -> bool {
+        self.options.is_empty() && self.files.is_empty() && self.host.is_none()
+    }
+
+    pub fn machine(&self, dir: &Path) -> Result<MachineArgs, String> {
+        let options = FileOptions::try_parse_from(expand(&self.options, dir));
+        let machine = options.map_err(|error| first_line(&error))?.machine;
+        machine.validate().map_err(|error| error.to_string())?;
+
+        let inside = |path: &Path| path.strip_prefix(dir).is_ok_and(stays_inside);
+        if let Some(path) = machine.host_paths().find(|path| !inside(path)) {
+            return Err(format!(
+                "{} is outside {{dir}}; only the command line can name such a path",
+                path.display()
+            ));
+        }
+        let watch = machine.observe.watch();
+        let outputs = [&watch.socket, &watch.trace, &watch.dump];
+        if outputs.iter().any(|o| o.is_some()) || watch.gdb.is_some() || !watch.pause_at.is_empty()
+        {
+            return Err("of the options that watch a run, a file can give only \
+                        --screen and --tlb-check"
+                .into());
+        }
+        Ok(machine)
+    }
+}
+
+/// An example's first comment line.
+pub fn description(source: &str) -> &str {
+    let line = source.lines().next().unwrap_or_default();
+    line.trim_matches(['/', '*', ' '])
+}
+
+/// Puts `dir` in place of each `{dir}`.
+pub fn expand(words: &[String], dir: &Path) -> Vec<OsString> {
+    let expand = |word: &String| {
+        let pieces: Vec<&OsStr> = word.split("{dir}").map(OsStr::new).collect();
+        pieces.join(dir.as_os_str())
+    };
+    words.iter().map(expand).collect()
+}
+
+fn inner_name(name: &str) -> Result<String, String> {
+    if name.is_empty() || !stays_inside(Path::new(name)) {
+        return Err(format!("'{name}' does not name a file inside {{dir}}"));
+    }
+    Ok(name.into())
+}
+
+fn stays_inside(path: &Path) -> bool {
+    let mut parts = path.components();
+    parts.all(|part| matches!(part, Component::Normal(_)))
+}
+
+fn unescape(text: &str) -> String {
+    let pieces = text.split(r"\\");
+    let pieces = pieces.map(|piece| piece.replace(r"\n", "\n").replace(r"\t", "\t"));
+    pieces.collect::<Vec<_>>().join("\\")
+}
+
+/// A usage error without clap's advice, which is about command lines.
+fn first_line(error: &clap::Error) -> String {
+    let text = error.to_string();
+    let line = text.lines().next().unwrap_or_default();
+    line.trim_start_matches("error: ").into()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Config, Program, compile::Asset};
+
+    fn machine(source: &str) -> Result<MachineArgs, String> {
+        Directives::read(source)?.machine(Path::new("/my dir"))
+    }
+
+    #[test]
+    fn lines_add_up() {
+        let source = "// pagelab: --mem 64M\r\nint x;\r\n  //pagelab: --share {dir}/a:/b\r\n\
+                      // pagelab: it's only prose\r\n";
+        let mut config = Config::new(Program::new("x"));
+        machine(source).unwrap().apply(&mut config);
+        assert_eq!(config.memory, 64 << 20);
+        assert_eq!(config.shares[0].host, Path::new("/my dir/a"));
+    }
+
+    #[test]
+    fn files_have_escapes() {
+        let directives = Directives::read(r"// pagelab-file: in a b\n\\n").unwrap();
+        assert_eq!(directives.files, [("in".into(), "a b\n\\n".into())]);
+    }
+
+    #[test]
+    fn a_file_cannot_reach_the_host() {
+        for line in [
+            "pagelab: --share /etc",
+            "pagelab: --share {dir}/..:/mnt:rw",
+            "pagelab: --share {dir}x",
+            "pagelab: --window w@0xd0000000:4K=data",
+            "pagelab: --dma-in /etc/passwd",
+            "pagelab: --dma-out out",
+            "pagelab: --dump core",
+            "pagelab: --gdb 1234",
+            "pagelab-file: ../x text",
+            "pagelab-file: /x text",
+            "pagelab-show: /etc/passwd",
+        ] {
+            assert!(machine(&format!("// {line}")).is_err(), "{line}");
+        }
+    }
+
+    #[test]
+    fn built_in_programs_have_valid_lines() {
+        for asset in Asset::examples().chain(Asset::conformance()) {
+            assert_eq!(machine(asset.text).err(), None, "{}", asset.path);
+        }
+    }
+}

@@ -1,0 +1,90 @@
+//! `pagelab run`.
+
+use std::{
+    ffi::OsString,
+    io::{self, IsTerminal, Write},
+    path::Path,
+    process::ExitCode,
+};
+
+use clap::{Args, ValueHint};
+
+use super::{
+    failure::{Failure, print, say},
+    host_side::HostSide,
+    launch::{self, LastWord, Launch},
+    options::MachineArgs,
+    source::Source,
+};
+use crate::{Config, Input, Outcome, Output, Program, catch_interrupts, screen};
+
+#[derive(Args)]
+#[command(
+    override_usage = "pagelab run [OPTIONS] PROGRAM [ARG...]",
+    after_help = "\
+Exit status:
+  the program's own, or 128 + the signal that killed it
+  124  the time-out passed
+  125  pagelab itself failed, or --tlb-check found a fault
+  126  the program cannot be run or compiled
+  127  the program was not found
+
+Examples:
+  pagelab run test.c
+  pagelab run --mem 64M --swap 256M --share data:rw ./a.out data/big
+  pagelab run --screen --with './creator /wally b8000' ./user wally 25"
+)]
+pub struct RunArgs {
+    /// An executable, a .c file or a built-in example's name, and then its arguments
+    #[arg(value_name = "PROGRAM", required = true, trailing_var_arg = true)]
+    #[arg(value_hint = ValueHint::CommandWithArguments)]
+    command: Vec<OsString>,
+
+    #[command(flatten)]
+    machine: MachineArgs,
+}
+
+pub fn run(args: RunArgs) -> Result<ExitCode, Failure> {
+    let (name, arguments) = args.command.split_first().expect("clap requires one");
+    let source = Source::named(Path::new(name));
+    let (_, outcome) = in_foreground(&source, arguments, &args.machine)?;
+    if args.machine.screen {
+        print(screen::for_stdout(&outcome.screen))?;
+    }
+    Ok(outcome.status().into())
+}
+
+/// Runs a program on this process's own streams, and says why it ended if it was not by itself.
+pub fn in_foreground(
+    source: &Source,
+    arguments: &[OsString],
+    machine: &MachineArgs,
+) -> Result<(Launch, Outcome), Failure> {
+    catch_interrupts()?;
+    launch::check_options(machine, [source].into_iter())?;
+    let config = Config {
+        stdin: Input::Inherit,
+        stdout: Output::Inherit,
+        stderr: Output::Inherit,
+        ..Config::new(Program::new(source.name()).args(arguments))
+    };
+    let launch = Launch::prepare(source, config, machine, LastWord::CommandLine)?;
+    // Anything else that reads stderr expects the program's bytes alone.
+    if io::stderr().is_terminal() {
+        let _ = io::stderr().write_all(launch.warnings.as_bytes());
+    }
+
+    let host_side = HostSide::start(&launch)?;
+    let running = launch.start()?;
+    if host_side.is_none() {
+        running.confine_caller()?;
+    }
+    let outcome = running.wait();
+    if let Some(message) = outcome.message() {
+        say(message);
+    }
+    if let Some(host_side) = host_side.filter(|_| outcome.status() == 0) {
+        host_side.finish()?;
+    }
+    Ok((launch, outcome))
+}

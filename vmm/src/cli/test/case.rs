@@ -1,0 +1,277 @@
+//! One test: its run in a guest, and the further runs that options ask for.
+
+use std::{
+    collections::HashSet,
+    fs,
+    path::{self, Component, Path, PathBuf},
+    time::{Duration, Instant},
+};
+
+use super::TestArgs;
+use crate::{
+    Config, Outcome, Output, Program,
+    cli::{
+        failure::{Failure, check_interrupt},
+        launch::{LastWord, Launch},
+        source::Source,
+    },
+    compile::Personality,
+    inspect::Watch,
+    screen,
+    suite::{
+        Attempt, Capture, End, Judgement, Sweep, TestResult, Verdict,
+        host::{self, HostRun},
+    },
+};
+
+const DEFAULT_TIMEOUT: Duration = Duration::from_secs(60);
+
+pub struct Case<'a> {
+    pub name: String,
+    source: Source,
+    args: &'a TestArgs,
+    /// Names its files in output folders; unique in the suite.
+    file_stem: String,
+    alone: bool,
+}
+
+/// A run in a guest, before it is judged.
+struct GuestRun {
+    end: End,
+    seconds: f64,
+    output: String,
+    acquiring_calls: u64,
+}
+
+impl<'a> Case<'a> {
+    pub fn all(sources: Vec<Source>, args: &'a TestArgs) -> Result<Vec<Self>, Failure> {
+        let alone = sources.len() == 1;
+        if !alone {
+            for folder in args.machine.output_paths() {
+                let made = fs::create_dir_all(&folder);
+                made.map_err(Failure::file(
+                    "make a folder for the tests' files at",
+                    &folder,
+                ))?;
+            }
+        }
+        let mut taken = HashSet::new();
+        let case = |source: Source| {
+            let mut file_stem = flatten(source.name(), &args.paths);
+            while !taken.insert(file_stem.clone()) {
+                file_stem.push('+');
+            }
+            Self {
+                name: source.name().to_string_lossy().into_owned(),
+                source,
+                args,
+                file_stem,
+                alone,
+            }
+        };
+        Ok(sources.into_iter().map(case).collect())
+    }
+
+    pub fn run(&self) -> TestResult {
+        self.try_run().unwrap_or_else(|failure| {
+            let (end, details) = error(&failure.message);
+            let attempt = Attempt::new(&end, self.args.style, 0.0, details);
+            TestResult::new(self.name.clone(), attempt)
+        })
+    }
+
+    fn try_run(&self) -> Result<TestResult, Failure> {
+        let mut launch = self.prepare()?;
+        let run = self.in_guest(&launch)?;
+        let attempt = Attempt::new(&run.end, self.args.style, run.seconds, run.output);
+        let mut result = TestResult::new(self.name.clone(), attempt);
+
+        if self.args.against_host {
+            match self.host_run(&launch) {
+                Ok(host) => {
+                    launch.reset_dir()?;
+                    result.host = Some(self.on_host(&host));
+                }
+                Err(why) => result.not_compared = Some(why),
+            }
+        }
+        if let Some(most) = self.args.fail_alloc_sweep
+            && result.guest.judgement.verdict == Verdict::Pass
+        {
+            let sweep = self.sweep(&mut launch, run.acquiring_calls, most, &mut result.guest)?;
+            result.sweep = Some(sweep);
+        }
+        Ok(result)
+    }
+
+    fn prepare(&self) -> Result<Launch, Failure> {
+        let machine = &self.args.machine;
+        let watch = machine.observe.watch();
+        let waits_for_user = watch.gdb.is_some() || !watch.pause_at.is_empty();
+        let config = Config {
+            cwd: "/tmp".into(),
+            timeout: (!waits_for_user).then_some(DEFAULT_TIMEOUT),
+            stderr: Output::Stdout,
+            ..Config::new(Program::new(self.source.name()))
+        };
+        let mut launch = Launch::prepare(&self.source, config, machine, LastWord::File)?;
+        // The test starts in another folder, where a relative argv[0] would lead nowhere.
+        let main = &mut launch.config.main.path;
+        *main = path::absolute(&main).map_err(Failure::file("find", &main.clone()))?;
+
+        let given = machine.output_paths();
+        for (path, extension) in [
+            (&mut launch.watch.trace, "trace"),
+            (&mut launch.watch.dump, "core"),
+            (&mut launch.watch.socket, "sock"),
+            (&mut launch.config.dma_out, "dma"),
+        ] {
+            if let Some(path) = path.as_mut().filter(|path| given.contains(path))
+                && (!self.alone || path.is_dir())
+            {
+                path.push(format!("{}.{extension}", self.file_stem));
+            }
+        }
+        Ok(launch)
+    }
+
+    fn in_guest(&self, launch: &Launch) -> Result<GuestRun, Failure> {
+        let began = Instant::now();
+        let outcome = launch.start()?.wait();
+        let (end, details) = end_of(&outcome);
+        let mut output = Capture::default();
+        output.push(&outcome.stdout);
+        output.push(&outcome.stderr);
+        output.push(details.as_bytes());
+        if self.args.machine.screen {
+            output.push(screen::plain(&outcome.screen).as_bytes());
+        }
+        Ok(GuestRun {
+            end,
+            seconds: began.elapsed().as_secs_f64(),
+            output: output.text(),
+            acquiring_calls: outcome.report.map_or(0, |report| report.acquiring_calls),
+        })
+    }
+
+    /// The same run for the host, or why there is none.
+    fn host_run(&self, launch: &Launch) -> Result<HostRun, &'static str> {
+        let config = &launch.config;
+        let for_linux = match &self.source {
+            Source::BuiltIn(asset) => asset.name().starts_with("linux/"),
+            _ => true,
+        };
+        if !for_linux || launch.personality.is_some_and(|p| p != Personality::Linux) {
+            return Err("not written for Linux");
+        }
+        if !config.windows.is_empty() || config.dma_in.is_some() || config.dma_out.is_some() {
+            return Err("needs a device");
+        }
+        if !config.companions.is_empty() {
+            return Err("needs a companion");
+        }
+        let mut mounts = Vec::new();
+        for share in &config.shares {
+            let source = path::absolute(&share.host).map_err(|_| "needs a missing share")?;
+            let target = share.guest.clone().unwrap_or_else(|| source.clone());
+            if host::is_private(&target) {
+                mounts.push((source, target));
+            } else if source != target {
+                return Err("needs a share at a path of its own, outside /tmp");
+            }
+        }
+        Ok(HostRun {
+            program: config.main.path.clone(),
+            env: config.environment(),
+            uid: config.uid,
+            mounts,
+            timeout: config.timeout,
+        })
+    }
+
+    fn on_host(&self, run: &HostRun) -> Attempt {
+        let (began, mut output) = (Instant::now(), Capture::default());
+        let end = run.run(&mut output, || check_interrupt().is_err());
+        let end = end.unwrap_or_else(|error| End::Error(format!("cannot run it: {error}")));
+        let seconds = began.elapsed().as_secs_f64();
+        Attempt::new(&end, self.args.style, seconds, output.text())
+    }
+
+    /// Fails each of the first `most` of `calls` in a run of its own. A program may give up with
+    /// any status; anything worse fails its `attempt`.
+    fn sweep(
+        &self,
+        launch: &mut Launch,
+        calls: u64,
+        most: u64,
+        attempt: &mut Attempt,
+    ) -> Result<Sweep, Failure> {
+        // The files keep what the first run wrote.
+        launch.watch = Watch {
+            tlb_check: launch.watch.tlb_check,
+            ..Watch::default()
+        };
+        let mut sweep = Sweep {
+            calls,
+            runs: calls.min(most),
+            fatal: Vec::new(),
+        };
+        let mut output = Capture::default();
+        for call in 1..=sweep.runs {
+            launch.config.options.fail_alloc = call;
+            launch.reset_dir()?;
+            let run = self.in_guest(launch)?;
+            attempt.seconds += run.seconds;
+            if !matches!(run.end, End::Exited(_)) {
+                let reason = self.args.style.judge(&run.end).reason;
+                let reason = format!("--fail-alloc {call}: {reason}");
+                output.push(format!("{reason}\n{}", run.output).as_bytes());
+                if sweep.fatal.is_empty() {
+                    attempt.judgement = Judgement::fail(reason);
+                }
+                sweep.fatal.push(call);
+            }
+        }
+        if !sweep.fatal.is_empty() {
+            attempt.output = output.text();
+        }
+        Ok(sweep)
+    }
+}
+
+/// How the test ended, and anything to add to its output.
+fn end_of(outcome: &Outcome) -> (End, String) {
+    let leaked = outcome.report.as_ref().map_or(0, |r| r.leaked_frames);
+    match outcome.end {
+        crate::End::Exited(_) | crate::End::Killed(_) if leaked > 0 => {
+            error(&format!("the kernel leaked {leaked} frames"))
+        }
+        crate::End::Exited(status) => (End::Exited(status), String::new()),
+        crate::End::Killed(signal) => (End::Killed(signal), String::new()),
+        crate::End::TimedOut => (End::TimedOut, String::new()),
+        _ => error(&outcome.message().unwrap_or_default()),
+    }
+}
+
+/// A message's first line is the reason, and the rest is output.
+fn error(message: &str) -> (End, String) {
+    let (reason, details) = message.split_once('\n').unwrap_or((message, ""));
+    let details = details.lines().map(|line| format!("{line}\n")).collect();
+    (End::Error(reason.trim_end_matches(':').into()), details)
+}
+
+/// A test's name as a file name, without the folder that was searched: `linux-mmap-fixed`.
+fn flatten(name: &Path, searched: &[PathBuf]) -> String {
+    let mut inner = searched.iter().flat_map(|folder| name.strip_prefix(folder));
+    let name = match inner.next() {
+        Some(rest) if rest.as_os_str().is_empty() => name.file_name().map_or(name, Path::new),
+        Some(rest) => rest,
+        None => name,
+    };
+    let parts = name.components().filter_map(|part| match part {
+        Component::Normal(part) => Some(part.to_string_lossy()),
+        _ => None,
+    });
+    let stem = parts.collect::<Vec<_>>().join("-");
+    stem.strip_suffix(".c").unwrap_or(&stem).into()
+}

@@ -1,0 +1,142 @@
+//! Shows a suite's progress on stderr, and sends its results where the options say.
+
+use std::{
+    io::Write,
+    sync::Mutex,
+    time::{Duration, Instant},
+};
+
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
+use super::TestArgs;
+use crate::{
+    cli::{
+        failure::{Failure, print},
+        source::Source,
+    },
+    inspect::output::AtomicFile,
+    machine::lock,
+    screen,
+    suite::{
+        Summary, TestResult,
+        report::{self, human, one_line, tap},
+    },
+};
+
+pub struct Reporter<'a> {
+    args: &'a TestArgs,
+    /// Draws only on a terminal.
+    bar: ProgressBar,
+    /// Opened at the start, so that a bad path does not cost a whole run.
+    junit: Option<AtomicFile>,
+    results: Vec<TestResult>,
+    began: Instant,
+}
+
+/// The workers' side of the progress bar.
+pub struct Progress {
+    bar: ProgressBar,
+    running: Mutex<Vec<String>>,
+}
+
+pub fn list(sources: &[Source]) -> Result<(), Failure> {
+    let line = |source: &Source| one_line(&source.name().to_string_lossy()) + "\n";
+    print(sources.iter().map(line).collect::<String>())
+}
+
+impl<'a> Reporter<'a> {
+    pub fn start(args: &'a TestArgs, tests: usize) -> Result<Self, Failure> {
+        let junit = args
+            .junit
+            .as_ref()
+            .map(|path| AtomicFile::create(path, 0o666));
+        let junit = junit.transpose()?;
+        if args.tap {
+            print(tap::plan(tests))?;
+        }
+        let style = ProgressStyle::with_template("{elapsed:>4} [{bar:24}] {pos}/{len} {wide_msg}");
+        let bar = ProgressBar::new(tests as u64)
+            .with_style(style.expect("the template is valid").progress_chars("=> "))
+            .with_finish(ProgressFinish::AndClear);
+        if !bar.is_hidden() {
+            bar.enable_steady_tick(Duration::from_millis(250));
+        }
+        Ok(Self {
+            args,
+            bar,
+            junit,
+            results: Vec::new(),
+            began: Instant::now(),
+        })
+    }
+
+    pub fn progress(&self) -> Progress {
+        Progress {
+            bar: self.bar.clone(),
+            running: Mutex::default(),
+        }
+    }
+
+    /// How many results have been added.
+    pub fn reported(&self) -> usize {
+        self.results.len()
+    }
+
+    pub fn add(&mut self, result: TestResult) -> Result<(), Failure> {
+        let verbose = self.args.verbose || self.args.machine.screen;
+        if !self.args.json {
+            let text = if self.args.tap {
+                tap::test(self.reported() + 1, &result, verbose)
+            } else {
+                human::test(&result, verbose, screen::stdout_has_colour())
+            };
+            self.bar.suspend(|| print(text))?;
+        }
+        self.results.push(result);
+        Ok(())
+    }
+
+    pub fn finish(self) -> Result<Summary, Failure> {
+        self.bar.finish_and_clear();
+        let summary = Summary::of(&self.results, self.began.elapsed().as_secs_f64());
+        if self.args.json {
+            print(report::json(&self.results, summary))?;
+        } else if !self.args.tap {
+            print(human::summary(&self.results, summary))?;
+        }
+        if let Some(mut junit) = self.junit {
+            let xml = report::junit(&self.results, summary);
+            let written = junit.file.write_all(xml.as_bytes());
+            written.map_err(Failure::file("write", &junit.path))?;
+            junit.commit()?;
+        }
+        Ok(summary)
+    }
+
+    /// Writes no report that could be taken for a whole one.
+    pub fn abandon(self, why: &Failure) {
+        self.bar.finish_and_clear();
+        if self.args.tap {
+            // The failure may be that stdout is closed.
+            let _ = print(tap::bail_out(&why.message));
+        }
+    }
+}
+
+impl Progress {
+    /// Shows `name` as running until `test` returns.
+    pub fn during<T>(&self, name: &str, test: impl FnOnce() -> T) -> T {
+        let name = one_line(name);
+        self.update(|running| running.push(name.clone()));
+        let result = test();
+        self.update(|running| running.retain(|other| *other != name));
+        self.bar.inc(1);
+        result
+    }
+
+    fn update(&self, change: impl FnOnce(&mut Vec<String>)) {
+        let mut running = lock(&self.running);
+        change(&mut running);
+        self.bar.set_message(running.join(", "));
+    }
+}

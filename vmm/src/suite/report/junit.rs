@@ -1,0 +1,63 @@
+//! JUnit's XML, as CI servers read it.
+
+use super::{difference, one_line, outcome, printable};
+use crate::suite::{Summary, TestResult, Verdict};
+
+/// A document with one `testsuite`.
+pub fn junit(results: &[TestResult], summary: Summary) -> String {
+    let counts = format!(
+        r#"name="pagelab" tests="{}" failures="{}" errors="0" skipped="{}" time="{:.3}""#,
+        summary.total, summary.failed, summary.skipped, summary.seconds
+    );
+    let cases: String = results.iter().map(test_case).collect();
+    format!(
+        r#"<?xml version="1.0" encoding="UTF-8"?>
+<testsuites {counts}>
+  <testsuite {counts}>
+{cases}  </testsuite>
+</testsuites>
+"#
+    )
+}
+
+fn test_case(test: &TestResult) -> String {
+    let run = &test.guest;
+    let message = escape(&outcome(run));
+    let output = escape(&printable(&run.output));
+
+    let mut children = Vec::new();
+    match run.judgement.verdict {
+        Verdict::Pass => {}
+        Verdict::Skip => children.push(format!(r#"<skipped message="{message}"/>"#)),
+        Verdict::Fail => children.push(format!(
+            r#"<failure type="{}" message="{message}"/>"#,
+            run.judgement.result
+        )),
+    }
+    if !output.is_empty() {
+        children.push(format!("<system-out>{output}</system-out>"));
+    }
+    if let Some(how) = difference(test) {
+        let how = escape(&how);
+        children.push(format!(
+            "<system-err>differs from the host: {how}</system-err>"
+        ));
+    }
+
+    let children: String = children
+        .iter()
+        .map(|xml| format!("      {xml}\n"))
+        .collect();
+    format!(
+        "    <testcase name=\"{}\" classname=\"pagelab\" time=\"{:.3}\">\n{children}    </testcase>\n",
+        escape(&one_line(&test.name)),
+        run.seconds
+    )
+}
+
+fn escape(text: &str) -> String {
+    text.replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('>', "&gt;")
+        .replace('"', "&quot;")
+}
