@@ -50,8 +50,13 @@ fn a_personality_works_in_every_step_of_a_build() {
     cc("-std=c89 -pedantic rules.o -o rules");
     assert_eq!(desk.pagelab("run ./rules").stdout, "refuses\n");
 
-    let late = desk.pagelab("cc rules.c --personality aix");
-    assert_one_message(&late.assert_status(125), "must come before");
+    for option in ["--personality aix", "--personality=aix"] {
+        desk.pagelab(&format!("cc rules.o {option} -o late"))
+            .assert_status(0);
+        assert_eq!(desk.pagelab("run ./late").stdout, "refuses\n");
+    }
+    let unknown = desk.pagelab("cc rules.o --personality qnx");
+    assert_one_message(&unknown.assert_status(125), "'qnx'");
 }
 
 #[test]

@@ -174,6 +174,7 @@ fn a_bad_command_line_gives_125() {
         ("--fail-alloc 0", "--fail-alloc"),
         ("--personality qnx", "linux-0.99"),
         ("--with \"'open\"", "quote"),
+        ("--dma-out exit0", "name another file"),
         ("--share missing", "missing"),
         ("--window odd@0xd0000001:4K", "'odd'"),
         ("--window a@3G:8K --window a@3328M:4K", "'a'"),

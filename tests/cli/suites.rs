@@ -57,6 +57,7 @@ fn running_nothing_is_a_failure() {
         ("t missing", "missing"),
         ("--mem 1M t", "too little memory"),
         ("--share missing t", "missing"),
+        ("--junit t/exit0 t", "name another file"),
         ("--junit missing/report.xml t", "missing/report.xml"),
     ] {
         let finished = desk.pagelab(&format!("test {options}")).assert_status(1);

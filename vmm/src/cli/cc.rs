@@ -2,7 +2,7 @@
 
 use std::{ffi::OsString, os::unix::process::CommandExt, process::ExitCode};
 
-use clap::{Args, ValueHint};
+use clap::{Args, ValueEnum, ValueHint};
 
 use super::failure::Failure;
 use crate::compile::{Compiler, Personality, Settings};
@@ -32,17 +32,37 @@ pub struct CcArgs {
 
 /// Becomes the compiler, so that its status, signals and terminal are the user's.
 pub fn run(args: CcArgs) -> Result<ExitCode, Failure> {
-    let late = |word: &OsString| word.to_string_lossy().starts_with("--personality");
-    if args.args.iter().any(late) {
-        return Err(Failure::own(
-            "--personality must come before the compiler's arguments",
-        ));
-    }
-    let settings = Settings {
+    let mut settings = Settings {
         personality: args.personality,
         dynamic: args.dynamic,
     };
+    let words = take_own_options(args.args, &mut settings)?;
     let compiler = Compiler::find()?;
-    let error = compiler.command(&args.args, settings)?.exec();
+    let error = compiler.command(&words, settings)?.exec();
     Err(compiler.start_error(error).into())
+}
+
+/// Clap stops at the compiler's first argument, but a build tool puts `LDFLAGS` where it likes.
+fn take_own_options(
+    words: Vec<OsString>,
+    settings: &mut Settings,
+) -> Result<Vec<OsString>, Failure> {
+    let personality = |name: &str| {
+        let message = format!("--personality takes linux, aix or linux-0.99, not '{name}'");
+        Personality::from_str(name, false).map_err(|_| Failure::own(message))
+    };
+    let (mut words, mut rest) = (words.into_iter(), Vec::new());
+    while let Some(word) = words.next() {
+        if word == "--dynamic" {
+            settings.dynamic = true;
+        } else if word == "--personality" {
+            let name = words.next().unwrap_or_default();
+            settings.personality = Some(personality(&name.to_string_lossy())?);
+        } else if let Some(name) = word.to_string_lossy().strip_prefix("--personality=") {
+            settings.personality = Some(personality(name)?);
+        } else {
+            rest.push(word);
+        }
+    }
+    Ok(rest)
 }

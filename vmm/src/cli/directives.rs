@@ -47,7 +47,7 @@ struct FileOptions {
 impl Directives {
     pub fn read(source: &str) -> Result<Self, String> {
         let mut directives = Self::default();
-        for (number, line) in (1..).zip(source.split('\n')) {
+        for (number, line) in (1..).zip(source.lines()) {
             let comment = line.trim().strip_prefix("//");
             if let Some((key, value)) = comment.and_then(|text| text.split_once(':')) {
                 let added = directives.add(key.trim(), value.trim());

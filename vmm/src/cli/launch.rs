@@ -13,7 +13,7 @@ use super::{
     options::MachineArgs,
     source::{Scratch, Source},
 };
-use crate::{Config, Running, compile::Personality, inspect::Watch};
+use crate::{Config, Running, compile::Personality, inspect::Watch, suite};
 
 /// Who decides when the command line and a C file give the same option.
 #[derive(Clone, Copy)]
@@ -110,12 +110,27 @@ pub fn check_options<'a>(
 ) -> Result<(), Failure> {
     given.validate()?;
     given.observe.watch().validate()?;
+    given
+        .output_paths()
+        .iter()
+        .try_for_each(|path| check_output(path))?;
     let foreign = given.personality.is_some_and(|p| p != Personality::Linux);
     let mut companions = given.with.iter().map(|c| Source::named(&c.path));
     if foreign && !programs.any(Source::is_compiled) && !companions.any(|c| c.is_compiled()) {
         return Err(Failure::own(
             "--personality applies to .c files; link an executable with `pagelab cc --personality`",
         ));
+    }
+    Ok(())
+}
+
+/// An option whose FILE was left out takes the next word, and would write over a program.
+pub fn check_output(path: &Path) -> Result<(), Failure> {
+    if suite::is_test(path) {
+        let path = path.display();
+        return Err(Failure::own(format!(
+            "{path} is a program or a C file: name another file for the output"
+        )));
     }
     Ok(())
 }

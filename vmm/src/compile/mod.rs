@@ -21,6 +21,9 @@ use self::{arguments::Arguments, assets::HEADERS, cache::Cache};
 pub use self::{arguments::is_c_file, assets::Asset, source::read_source};
 use crate::{find_program, text::describe};
 
+/// How a compiler, an assembler or a linker words ENOSPC.
+const NO_SPACE: &str = "No space left on device";
+
 /// Why a program could not be compiled.
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -42,6 +45,9 @@ pub enum Error {
     /// A source is in an encoding that compilers misread.
     #[error("{0} is {1} text, which C compilers do not read: save it as UTF-8")]
     Encoding(PathBuf, &'static str),
+    /// The compiler had no room for its output or its temporary files.
+    #[error("cannot compile {0}: {NO_SPACE}")]
+    DiskFull(PathBuf),
     /// The compiler ran, and failed.
     #[error("cannot compile {}:\n{}", path.display(), messages.trim_end())]
     Rejected { path: PathBuf, messages: String },
@@ -219,6 +225,9 @@ impl Compiler {
         let messages = String::from_utf8_lossy(&output.stderr).into_owned();
         if output.status.success() {
             return Ok(messages);
+        }
+        if messages.contains(NO_SPACE) {
+            return Err(Error::DiskFull(source.to_owned()));
         }
         Err(Error::Rejected {
             path: source.to_owned(),

@@ -8,7 +8,8 @@ use std::{
 
 use super::Error;
 
-/// The text of a C file, without a byte-order mark. Bytes of legacy code pages are replaced.
+/// The text of a C file, with Unix line ends and no byte-order mark. Bytes of legacy code pages
+/// are replaced.
 pub fn read_source(path: &Path) -> Result<String, Error> {
     check_encoding(path)?;
     let bytes = fs::read(path).map_err(|source| Error::File {
@@ -16,7 +17,8 @@ pub fn read_source(path: &Path) -> Result<String, Error> {
         source,
     })?;
     let text = String::from_utf8_lossy(&bytes);
-    Ok(text.trim_start_matches('\u{feff}').to_owned())
+    let text = text.trim_start_matches('\u{feff}');
+    Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
 }
 
 /// Refuses the encodings for which a compiler would print an error for every byte.

@@ -43,11 +43,16 @@ fn search(folder: &Path, tests: &mut Vec<PathBuf>) -> Result<(), DiscoverError> 
         let path = entry.path();
         if entry.file_type().map_err(at(&path))?.is_dir() {
             search(&path, tests)?;
-        } else if path.is_file() && (is_c_file(&path) || is_program(&path)) {
+        } else if is_test(&path) {
             tests.push(path);
         }
     }
     Ok(())
+}
+
+/// Whether this is a C file or a program.
+pub fn is_test(path: &Path) -> bool {
+    path.is_file() && (is_c_file(path) || is_program(path))
 }
 
 /// Libraries are executable too, and so is every file on some file systems. A file that has no

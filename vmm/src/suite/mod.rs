@@ -10,7 +10,7 @@ use serde::Serialize;
 
 pub use self::{
     capture::Capture,
-    discover::{DiscoverError, discover},
+    discover::{DiscoverError, discover, is_test},
     verdict::{End, Judgement, Style, Verdict},
 };
 

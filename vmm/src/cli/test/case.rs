@@ -206,7 +206,7 @@ impl<'a> Case<'a> {
         most: u64,
         attempt: &mut Attempt,
     ) -> Result<Sweep, Failure> {
-        // The files keep what the first run wrote.
+        // A trace and a dump keep what the first run wrote.
         launch.watch = Watch {
             tlb_check: launch.watch.tlb_check,
             ..Watch::default()

@@ -139,6 +139,7 @@ fn select(args: &TestArgs) -> Result<Vec<Source>, Failure> {
 /// Says once what would otherwise fail every test.
 fn check_needs(args: &TestArgs, sources: &[Source]) -> Result<(), Failure> {
     launch::check_options(&args.machine, sources.iter())?;
+    args.junit.as_deref().map_or(Ok(()), launch::check_output)?;
     let watch = args.machine.observe.watch();
     if sources.len() > 1 && (watch.gdb.is_some() || !watch.pause_at.is_empty()) {
         return Err(Failure::own(format!(

@@ -95,7 +95,7 @@ impl Plan {
             thread::set_thread_gid(Gid::from_raw(self.uid))?;
             thread::set_thread_uid(Uid::from_raw(self.uid))?;
         }
-        Ok(())
+        process::set_parent_process_death_signal(Some(process::Signal::KILL))
     }
 }
 
