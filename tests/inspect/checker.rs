@@ -1,0 +1,88 @@
+//! `--tlb-check`, with an honest kernel and with one that skips its flushes.
+
+use serde_json::Value;
+
+use crate::{
+    harness::compile,
+    subject::{Lab, assert_in_order},
+};
+
+#[test]
+fn the_demo_reads_through_a_stale_entry_and_is_caught() {
+    let demo = Lab::new().pagelab("demo stale-tlb").assert_status(0);
+    assert_in_order(
+        &demo.stdout,
+        &[
+            "after mprotect(PROT_NONE): read 0x5ec2e7",
+            "after munmap: read 0x",
+        ],
+    );
+    let page = demo
+        .stdout
+        .rsplit(" from ")
+        .next()
+        .unwrap()
+        .split(' ')
+        .next()
+        .unwrap();
+    assert_in_order(
+        &demo.stderr,
+        &[
+            &format!("munmap({page}, 4096) in process"),
+            &format!("{page} was removed without a flush: level 1 PTE 0x"),
+            "was freed for reuse before the flush",
+        ],
+    );
+}
+
+#[test]
+fn the_same_program_is_clean_without_sabotage() {
+    let (lab, program) = (Lab::new(), compile("images/examples/stale-tlb.c"));
+    let honest = lab.run("--tlb-check", &program).assert_status(0);
+    assert_eq!(honest.stdout.matches("SIGSEGV, as it should be").count(), 2);
+    assert_eq!(honest.stderr, "");
+    lab.run("--sabotage skip-flush", &program).assert_status(1);
+    lab.run("--sabotage skip-flush --tlb-check", &program)
+        .assert_status(125);
+}
+
+#[test]
+fn mprotect_shoots_down_the_other_cpu() {
+    let (lab, program) = (Lab::new(), compile("tests/inspect/programs/revoke.c"));
+    lab.run("--cpus 2 --tlb-check --trace trace", &program)
+        .assert_status(0);
+    let events = lab.events("trace --addr 0x10000000 --event shootdown,flush");
+    let shootdown = events
+        .iter()
+        .position(|event| event["event"] == "shootdown")
+        .unwrap();
+    let (from, target) = (&events[shootdown]["cpu"], &events[shootdown]["targets"][0]);
+    let on_target = |event: &Value| event["cpu"] == *target && event["addr"] == "0x10000000";
+    assert!(from != target && events[shootdown..].iter().take(3).any(on_target));
+
+    lab.run("--cpus 2 --sabotage skip-flush", &program)
+        .assert_status(1)
+        .assert_stderr_has("a write landed after mprotect returned");
+    lab.run("--cpus 2 --sabotage skip-flush --tlb-check", &program)
+        .assert_status(125)
+        .assert_stderr_has("0x10000000 was narrowed without a flush");
+}
+
+#[test]
+#[ignore = "slow; .ci/run runs it"]
+fn the_conformance_suite_is_clean_and_fails_under_sabotage() {
+    let lab = Lab::new();
+    lab.pagelab("test --tlb-check").assert_status(0);
+
+    let sabotaged = "test --sabotage skip-flush --timeout 20 --filter linux/mprotect";
+    let wrong = lab.pagelab(sabotaged).assert_status(1);
+    assert!(wrong.stdout.contains("mprotect.c:"), "{}", wrong.stdout);
+    let caught = lab
+        .pagelab(&format!("{sabotaged} --tlb-check"))
+        .assert_status(1);
+    assert!(
+        caught.stdout.contains("stale TLB entry"),
+        "{}",
+        caught.stdout
+    );
+}

@@ -1,0 +1,91 @@
+//! Files that earlier releases wrote must stay readable, and other files be refused by name.
+//!
+//! samples/ has a dump and a trace for each version of their formats. They are never made again.
+
+use std::fs;
+
+use serde_json::json;
+
+use crate::{
+    harness::{repo, run},
+    subject::{Lab, assert_in_order, only},
+};
+
+/// A folder with the samples of version 1: scene.c at its end, and one-page.c.
+fn samples() -> Lab {
+    let lab = Lab::new();
+    let packed = fs::File::open(repo("tests/inspect/samples/v1.core.gz")).unwrap();
+    let mut core = fs::File::create(lab.path("core")).unwrap();
+    std::io::copy(&mut flate2::read::GzDecoder::new(packed), &mut core).unwrap();
+    fs::copy(repo("tests/inspect/samples/v1.trace"), lab.path("trace")).unwrap();
+    lab
+}
+
+#[test]
+fn a_dump_of_version_1_is_read() {
+    let lab = samples();
+    let pid = lab.main_pid("core");
+    assert_eq!(lab.json("core walk 0x30000000")["phys"], "0xb8000");
+    assert_eq!(
+        lab.text(&format!("core read --pid {pid} 0x10000ffc 9 --raw")),
+        "needle-42"
+    );
+    assert_eq!(
+        only(&lab.json("core shm")["objects"], "name", "/dev/shm/scene")["size"],
+        16384
+    );
+    assert_eq!(lab.json("core check")["problems"], json!([]));
+}
+
+#[test]
+fn a_trace_of_version_1_is_read() {
+    let printed = samples().pagelab("trace trace").assert_status(0);
+    assert_eq!(printed.stderr, "");
+    assert_in_order(
+        &printed.stdout,
+        &[
+            "exec \"",
+            "checkpoint \"mapped\"",
+            "demand-zero",
+            "spawn process",
+            "flush page 0x10000000 (copy-on-write)",
+            "exited with 0",
+            "munmap(0x10000000, 4096) = 0",
+            "flush page 0x10000000 (munmap)",
+        ],
+    );
+}
+
+#[test]
+fn other_files_are_refused_for_what_they_are() {
+    let lab = samples();
+    let [core, trace] = ["core", "trace"].map(|name| fs::read(lab.path(name)).unwrap());
+    let write = |name: &str, bytes: &[u8]| fs::write(lab.path(name), bytes).unwrap();
+    let changed =
+        |bytes: &[u8], at: usize, byte: u8| [&bytes[..at], &[byte], &bytes[at + 1..]].concat();
+    let version = memchr::memmem::find(&core, b"\x01\0LPPAGELAB\0").unwrap() + 12;
+    write("empty", b"");
+    write("short.core", &core[..core.len() - 100]);
+    write("new.core", &changed(&core, version, 9));
+    write("new.trace", &changed(&trace, 12, 9));
+    write("bad.trace", &changed(&trace, 17, 0xff));
+    for (line, message) in [
+        ("inspect missing ps", "cannot open missing"),
+        ("inspect . ps", "neither a pagelab dump nor"),
+        ("inspect empty ps", "neither a pagelab dump nor"),
+        ("inspect trace ps", "neither a pagelab dump nor"),
+        ("inspect short.core ps", "cut short"),
+        ("inspect new.core ps", "format version 9"),
+        ("trace missing", "cannot open missing"),
+        ("trace empty", "not a pagelab trace"),
+        ("trace core", "not a pagelab trace"),
+        ("trace new.trace", "format version 9"),
+        ("trace bad.trace", "damaged at byte 16"),
+    ] {
+        lab.refuses(line, message);
+    }
+
+    write("short.trace", &trace[..trace.len() / 2]);
+    let printed = run(&mut lab.command("trace short.trace")).assert_stderr_has("incomplete");
+    assert!(printed.stdout.contains("exec \""));
+}
