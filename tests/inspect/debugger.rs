@@ -164,8 +164,9 @@ fn a_program_outlives_a_gdb_that_dies() {
         break add
         set variable survive = 1
         shell kill -KILL $PPID";
+    let gdb = debuggee.gdb(script);
     debuggee
-        .expect(debuggee.gdb(script), &["Breakpoint 1"])
+        .expect(gdb, &["Breakpoint 1"])
         .assert_status(42)
         .assert_stderr_has("lost gdb");
 }

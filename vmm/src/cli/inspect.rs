@@ -11,7 +11,10 @@ use clap::{Args, Subcommand};
 use pagelab_abi::host::Stop;
 use serde_json::json;
 
-use super::failure::{self, Failure};
+use super::{
+    failure::{self, Failure},
+    values,
+};
 use crate::{
     gdb,
     inspect::{
@@ -82,17 +85,11 @@ enum Action {
     /// Wait until the socket exists and the VM is paused (live VMs only)
     Wait {
         /// Give up with status 124 after this long
-        #[arg(long, value_name = "SECONDS", default_value = "60", value_parser = seconds)]
+        #[arg(long, value_name = "SECONDS", default_value = "60", value_parser = values::duration)]
         timeout: Duration,
     },
     /// Write an ELF core of the machine (live VMs only)
     Dump { file: PathBuf },
-}
-
-fn seconds(text: &str) -> Result<Duration, &'static str> {
-    let seconds = text.parse().ok();
-    let duration = seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-    duration.ok_or("expected a number of seconds")
 }
 
 pub fn run(args: InspectArgs) -> Result<ExitCode, Failure> {
