@@ -104,8 +104,21 @@ pub struct Thread {
     pub fpu: Vec<u8>,
 }
 
-/// A program's general registers. It runs with CS 0x33 and SS 0x2b.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+/// A program's general registers, up to `rflags` in the order of Linux's `sigcontext`. It runs with
+/// CS 0x33 and SS 0x2b.
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    Default,
+    PartialEq,
+    Eq,
+    Serialize,
+    Deserialize,
+    FromBytes,
+    IntoBytes,
+    Immutable,
+)]
 #[repr(C)]
 pub struct Registers {
     pub r8: u64,

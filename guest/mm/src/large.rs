@@ -5,7 +5,7 @@
 
 use pagelab_abi::{
     error::{EAGAIN, Result},
-    frame::FrameFlags,
+    frame::{FrameFlags, FrameKind},
     layout::{LARGE_PAGE_SIZE, PAGE_SIZE},
     pte::Pte,
     trace::FlushReason,
@@ -112,6 +112,16 @@ impl<H: Hardware> Memory<H> {
         Ok(())
     }
 
+    /// Whether a small page in `range` is known by its physical address, and so cannot be replaced.
+    pub fn has_pinned_page(&self, id: SpaceId, range: PageRange) -> bool {
+        let small = self
+            .leaves(self.space(id).root, range)
+            .filter(|(slot, entry)| slot.level == 1 && entry.is_resident());
+        small
+            .map(|(_, entry)| self.frames.info(Frame::of(entry)))
+            .any(|info| info.pins != 0 && !info.is(FrameKind::Claimed))
+    }
+
     /// Splits every large page that overlaps `range`.
     pub fn demote(&mut self, id: SpaceId, mut range: PageRange) {
         let root = self.space(id).root;
@@ -176,12 +186,10 @@ impl<H: Hardware> Memory<H> {
         block: PageRange,
         placement: Placement,
     ) -> Result<Frame> {
-        let mut resident = self.resident_frames(root.space, block);
         EAGAIN.when(
-            resident.any(|frame| self.frames.info(frame).pins != 0),
+            self.has_pinned_page(root.space, block),
             "a page is pinned for I/O",
         )?;
-        drop(resident);
         let first = self.allocate_run(LARGE_FRAMES, placement, true)?;
         self.edit(FlushReason::Promote, |memory, edit| {
             memory.rewrite(edit, root, block, |_, _, entry| {

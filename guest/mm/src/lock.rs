@@ -18,6 +18,8 @@ use crate::{Fault, Hardware, MapFlags, Mapping, Memory, PageRange, Prot, SpaceId
 pub enum LockMode {
     /// Locks them when they are touched.
     OnFault,
+    /// Leaves them, though later changes to the mapping may bring them in.
+    MarkOnly,
     /// Brings in those that can be had.
     Available,
     /// Brings them in. One that cannot be had is ENOMEM, and the lock stays: Linux's `mlock`.
@@ -67,8 +69,8 @@ impl<H: Hardware> Memory<H> {
             .next_mapping(&mut rest)
             .filter(|_| result.is_ok())
         {
-            let skipped =
-                mode == LockMode::OnFault || mode != LockMode::Required && whole.prot.is_empty();
+            let skipped = matches!(mode, LockMode::OnFault | LockMode::MarkOnly)
+                || mode != LockMode::Required && whole.prot.is_empty();
             if skipped || !select(&whole) {
                 continue;
             }

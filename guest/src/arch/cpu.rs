@@ -12,22 +12,22 @@ use pagelab_abi::{
     inspect::Registers,
     layout::{DIRECT_MAP, MAX_CPUS, MIB},
 };
+use pagelab_mm::MAX_FLUSH_PAGES;
 
 use super::{
     fpu::{self, Fpu},
-    nucleus::{self, Frame, MAX_FLUSH_PAGES, NUCLEUS, STUB_SIZE, Shared},
+    nucleus::{self, Frame, NUCLEUS, STUB_SIZE, Shared},
     tables::{Gate, KERNEL_CODE, KERNEL_FLAGS, Tss},
 };
 
 /// The physical address of the first CPU's [`Area`].
 pub const CPU_AREAS: u64 = 20 * MIB;
 /// An [`Area`], and the kernel's stack in the rest.
-pub const AREA_SIZE: u64 = 128 * 1024;
+pub const AREA_SIZE: u64 = 96 * 1024;
 const CODE_SIZE: usize = 8192;
 
-pub const fn cpu_areas_end() -> u64 {
-    CPU_AREAS + MAX_CPUS as u64 * AREA_SIZE
-}
+/// One past the last area, which leaves room for the most CPUs.
+pub(super) const CPU_AREAS_END: u64 = CPU_AREAS + MAX_CPUS as u64 * AREA_SIZE;
 
 const MSR_APIC_BASE: u32 = 0x1b;
 const MSR_PAT: u32 = 0x277;

@@ -8,13 +8,14 @@
 mod cpu;
 mod fpu;
 pub mod heap;
+mod lock;
 mod nucleus;
 pub mod physical;
 #[cfg(feature = "image")]
 mod runtime;
 mod tables;
 
-pub use cpu::{CPU_AREAS, Cpu, Interrupts, Trap, cpu_areas_end, timestamp};
+pub use cpu::{CPU_AREAS, Cpu, Trap, timestamp};
 pub use fpu::Fpu;
-pub use nucleus::MAX_FLUSH_PAGES;
+pub use lock::KernelLock;
 pub use tables::{USER_CODE, USER_DATA};

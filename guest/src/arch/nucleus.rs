@@ -10,14 +10,13 @@ use core::{
 };
 
 use pagelab_abi::{host::ATTENTION_VECTOR, inspect::Registers, layout::DIRECT_MAP};
+use pagelab_mm::MAX_FLUSH_PAGES;
 
 use super::{
     cpu::Area,
     tables::{KERNEL_FLAGS, Tss, USER_CODE, USER_DATA},
 };
 
-/// Beyond this many pages one CR3 reload is cheaper. Linux draws the line at the same place.
-pub const MAX_FLUSH_PAGES: usize = 33;
 /// The bytes of one `mov` and `invlpg` pair in `flush_list`.
 pub const FLUSH_STEP: u64 = 10;
 

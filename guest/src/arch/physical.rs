@@ -6,13 +6,13 @@
 
 use core::{
     ptr, slice,
-    sync::atomic::{AtomicU64, Ordering},
+    sync::atomic::{AtomicU32, AtomicU64, Ordering},
 };
 
 use pagelab_abi::layout::{DIRECT_MAP, Span};
 use zerocopy::FromBytes;
 
-use super::cpu_areas_end;
+use super::cpu::CPU_AREAS_END;
 
 fn pointer(addr: u64) -> *mut u8 {
     (DIRECT_MAP + addr) as *mut u8
@@ -70,8 +70,14 @@ pub fn word(addr: u64) -> &'static AtomicU64 {
     unsafe { AtomicU64::from_ptr(pointer(addr & !7).cast()) }
 }
 
+/// As [`word`], for a futex.
+pub fn half_word(addr: u64) -> &'static AtomicU32 {
+    // SAFETY: as in `word`.
+    unsafe { AtomicU32::from_ptr(pointer(addr & !3).cast()) }
+}
+
 /// One past the memory that [`carve`] has given out.
-static CARVED: AtomicU64 = AtomicU64::new(cpu_areas_end());
+static CARVED: AtomicU64 = AtomicU64::new(CPU_AREAS_END);
 
 pub fn carved_end() -> u64 {
     CARVED.load(Ordering::Relaxed)

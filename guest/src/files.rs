@@ -1,0 +1,320 @@
+//! The kernel as the file layer sees it.
+
+use core::ops::Range;
+
+use pagelab_abi::{
+    error::{EFAULT, EIO, Error, Result},
+    host::{FileRequest, Handle, Reply, Request, Time},
+    inspect::ObjectKind,
+    layout::PAGE_SIZE,
+};
+use pagelab_fs::{Caller, Label, Objects, Sink, Source, Synthetic, System};
+use pagelab_mm::{Hardware, ObjectId};
+use rand_chacha::rand_core::Rng;
+
+use crate::{
+    arch::physical,
+    host,
+    kernel::Kernel,
+    sched::Channel,
+    signal::{SignalInfo, SignalSet},
+    task::Resource,
+};
+
+impl Synthetic for Kernel {}
+
+impl System for Kernel {
+    fn caller(&self) -> Caller {
+        let Some(process) = self.processes.get(&self.pid()) else {
+            return Caller {
+                max_descriptors: 1024,
+                max_file_size: u64::MAX,
+                ..Caller::default()
+            };
+        };
+        Caller {
+            pid: self.pid(),
+            tid: self.tid(),
+            uid: process.credentials.user.real,
+            gid: process.credentials.group.real,
+            euid: process.credentials.user.effective,
+            egid: process.credentials.group.effective,
+            max_descriptors: process.limits.soft(Resource::OPEN_FILES),
+            max_file_size: process.limits.soft(Resource::FILE_SIZE),
+        }
+    }
+
+    fn in_group(&self, gid: u32) -> bool {
+        self.processes
+            .get(&self.pid())
+            .is_some_and(|process| process.credentials.groups.contains(&gid))
+    }
+
+    fn now(&self) -> Time {
+        self.memory.hw.now()
+    }
+
+    fn fill_random(&mut self, bytes: &mut [u8]) {
+        self.random.fill_bytes(bytes);
+    }
+
+    fn read_user(&mut self, addr: u64, into: &mut [u8]) -> usize {
+        self.memory
+            .read_user(self.space_id(), addr, into)
+            .map_or_else(|(count, _)| count, |()| into.len())
+    }
+
+    fn write_user(&mut self, addr: u64, from: &[u8]) -> usize {
+        self.memory
+            .write_user(self.space_id(), addr, from)
+            .map_or_else(|(count, _)| count, |()| from.len())
+    }
+
+    fn host(&mut self, request: FileRequest) -> Result<Reply> {
+        self.memory
+            .hw
+            .file(request)
+            .map_err(|errno| errno.because("the host's file operation failed"))
+    }
+
+    fn read_console(&mut self, into: &mut [u8]) -> Result<usize> {
+        match host::call(&Request::Read {
+            into: physical::span_of_mut(into),
+        }) {
+            Ok(Reply::Count(count)) => Ok(count as usize),
+            answer => Err(answer
+                .err()
+                .unwrap_or(EIO)
+                .because("stdin has nothing to give")),
+        }
+    }
+
+    fn write_console(&mut self, stream: u8, from: &[u8]) -> Result<()> {
+        let answer = host::call(&Request::Write {
+            stream,
+            from: physical::span_of(from),
+        });
+        answer
+            .map(drop)
+            .map_err(|errno| errno.because("the host could not write the output"))
+    }
+
+    fn admit(&mut self, bytes: usize) -> Result<()> {
+        self.memory.admit(bytes)
+    }
+
+    fn raise(&mut self, signal: u32) {
+        let info = SignalInfo::from_process(
+            signal,
+            linux_raw_sys::general::SI_USER as i32,
+            self.pid(),
+            self.caller().uid,
+        );
+        self.signal_thread(self.tid(), info);
+    }
+
+    fn wait_on(&mut self, channel: u64) -> Result<()> {
+        self.memory
+            .admit(2 * size_of_val(self.thread().waits.as_slice()))?;
+        self.watch(Channel::File(channel));
+        Ok(())
+    }
+
+    fn wake(&mut self, channel: u64) {
+        self.wake_all(Channel::File(channel));
+    }
+
+    fn time_left(&mut self, timeout: u64) -> u64 {
+        let now = self.uptime();
+        self.call_mut()
+            .deadline
+            .get_or_insert(now.saturating_add(timeout))
+            .saturating_sub(now)
+    }
+
+    fn progress(&mut self) -> &mut u64 {
+        &mut self.call_mut().progress
+    }
+
+    fn interrupted(&self) -> bool {
+        !self.deliverable().is_empty()
+    }
+
+    fn mask_signals(&mut self, mask: u64) {
+        self.mask_for_call(SignalSet(mask));
+    }
+}
+
+/// The pages that a range of bytes touches.
+fn indices(bytes: Range<u64>) -> Range<u64> {
+    bytes.start / PAGE_SIZE..bytes.end.div_ceil(PAGE_SIZE)
+}
+
+impl Kernel {
+    /// Calls `step` for each piece of `len` bytes at `offset` that lies in one page, with the bytes
+    /// done so far and a buffer of the piece's size. A short step or an error ends it.
+    fn by_pages(
+        &mut self,
+        object: ObjectId,
+        offset: u64,
+        len: usize,
+        mut step: impl FnMut(&mut Self, usize, &mut [u8]) -> Result<usize>,
+    ) -> Result<usize> {
+        const READ_AHEAD: usize = 64 * PAGE_SIZE as usize;
+        let mut buffer = [0; PAGE_SIZE as usize];
+        let (mut done, mut read_ahead) = (0, 0);
+        while done < len {
+            let at = offset + done as u64;
+            if done >= read_ahead {
+                read_ahead = len.min(done + READ_AHEAD);
+                self.memory
+                    .read_ahead(object, indices(at..offset + read_ahead as u64));
+            }
+            let piece = ((PAGE_SIZE - at % PAGE_SIZE) as usize).min(len - done);
+            match step(self, done, &mut buffer[..piece]) {
+                Ok(count) if count == piece => done += count,
+                Ok(count) if done + count != 0 => return Ok(done + count),
+                Err(_) if done != 0 => break,
+                result => {
+                    return result.and(Err::<usize, Error>(
+                        EFAULT.because("the buffer is not mapped"),
+                    ));
+                }
+            }
+        }
+        Ok(done)
+    }
+}
+
+impl Objects for Kernel {
+    fn create_object(&mut self, kind: ObjectKind) -> Result<u64> {
+        Ok(self.memory.create_object(kind, 0)?.0)
+    }
+
+    fn create_host_object(&mut self, handle: Handle, size: u64) -> Result<u64> {
+        let object = self.memory.create_object(ObjectKind::HostFile, size)?;
+        self.memory.set_host_file(object, handle);
+        Ok(object.0)
+    }
+
+    fn replace_handle(&mut self, object: u64, handle: Handle) {
+        self.memory.set_host_file(ObjectId(object), handle);
+    }
+
+    fn release_object(&mut self, object: u64) {
+        self.memory.release_object(ObjectId(object));
+    }
+
+    fn label_object(&mut self, object: u64, label: Label<'_>) {
+        let Label {
+            path,
+            deleted,
+            device,
+            inode,
+        } = label;
+        self.memory.object_mut(ObjectId(object)).label = pagelab_mm::Label {
+            path: path.into(),
+            deleted,
+            device,
+            inode,
+        };
+    }
+
+    fn object_size(&self, object: u64) -> u64 {
+        self.memory.object(ObjectId(object)).size()
+    }
+
+    fn object_pages(&self, object: u64) -> u64 {
+        self.memory.object(ObjectId(object)).stored_pages()
+    }
+
+    fn resize_object(&mut self, object: u64, size: u64) -> Result<()> {
+        self.memory.resize_object(ObjectId(object), size)
+    }
+
+    fn read_object(&mut self, object: u64, offset: u64, into: Sink<'_>) -> Result<usize> {
+        let object = ObjectId(object);
+        match into {
+            Sink::Kernel(into) => self
+                .memory
+                .read_object(object, offset, into)
+                .map(|()| into.len()),
+            Sink::User { addr, len } => {
+                self.by_pages(object, offset, len, |kernel, done, buffer| {
+                    kernel
+                        .memory
+                        .read_object(object, offset + done as u64, buffer)?;
+                    Ok(kernel.write_user(addr.wrapping_add(done as u64), buffer))
+                })
+            }
+        }
+    }
+
+    fn write_object(&mut self, object: u64, offset: u64, from: Source<'_>) -> Result<usize> {
+        let len = match from {
+            Source::User { len, .. } => len,
+            Source::Kernel(bytes) => bytes.len(),
+        };
+        self.by_pages(ObjectId(object), offset, len, |kernel, done, buffer| {
+            let bytes = match from {
+                Source::User { addr, .. } => {
+                    let count = kernel.read_user(addr.wrapping_add(done as u64), buffer);
+                    &buffer[..count]
+                }
+                Source::Kernel(bytes) => &bytes[done..][..buffer.len()],
+            };
+            if !bytes.is_empty() {
+                kernel
+                    .memory
+                    .write_object(ObjectId(object), offset + done as u64, bytes)?;
+            }
+            Ok(bytes.len())
+        })
+    }
+
+    fn allocate_range(&mut self, object: u64, range: Range<u64>) -> Result<()> {
+        self.memory.allocate_pages(ObjectId(object), indices(range))
+    }
+
+    fn punch_hole(&mut self, object: u64, range: Range<u64>) -> Result<()> {
+        self.memory.punch_hole(ObjectId(object), range)
+    }
+
+    fn next_data_page(&self, object: u64, page: u64) -> Option<u64> {
+        let object = self.memory.object(ObjectId(object));
+        object
+            .frame(page)
+            .map(|_| page)
+            .or_else(|| object.next_stored(page))
+    }
+
+    fn sync_object(&mut self, object: u64, range: Range<u64>, durable: bool) -> Result<()> {
+        self.memory
+            .sync_object(ObjectId(object), indices(range), durable)
+    }
+
+    fn refresh_object(&mut self, object: u64, size: u64) {
+        self.memory
+            .refresh_object(ObjectId(object), size, 0..u64::MAX);
+    }
+
+    fn is_mapped(&self, object: u64) -> bool {
+        self.memory.object(ObjectId(object)).mapping_count() != 0
+    }
+
+    fn is_mapped_for_writing(&self, object: u64) -> bool {
+        self.memory.is_mapped_for_writing(ObjectId(object))
+    }
+
+    fn take_mapped_write_time(&mut self, object: u64) -> Option<Time> {
+        self.memory.object_mut(ObjectId(object)).written_at.take()
+    }
+
+    fn capacity(&self) -> (u64, u64) {
+        let totals = self.memory.totals();
+        (
+            totals.ram - totals.kernel + totals.swap,
+            totals.free + totals.swap - totals.used_swap,
+        )
+    }
+}

@@ -1,0 +1,205 @@
+//! The real hardware under the memory manager, and which address space each CPU has loaded.
+//!
+//! There are no PCIDs and no global pages, so a CPU can hold translations only of the root it has
+//! loaded. That decides who needs a shootdown.
+
+use core::sync::atomic::Ordering;
+
+use pagelab_abi::{
+    host::{Answer, FileRequest, Request, Time},
+    inspect::Counters,
+    layout::{BOOT_TABLES, MAX_CPUS, PAGE_SIZE, Span},
+    pte::Pte,
+    trace::{Event, EventKind, FlushReason},
+};
+use pagelab_mm::{Frame, Hardware, Root, SpaceId};
+
+use crate::{
+    arch::{Cpu, heap, physical},
+    host,
+    observe::Tracer,
+    task::{Pid, Tid},
+    time::Clock,
+};
+
+/// The tables that the monitor built, which map the kernel alone.
+const KERNEL_ROOT: Root = Root {
+    space: SpaceId(0),
+    frame: Frame::at(BOOT_TABLES.start),
+    owner: 0,
+};
+
+pub struct Machine {
+    /// The CPU that holds the kernel's lock.
+    pub cpu: Cpu,
+    /// On whose behalf it runs, or 0.
+    pub pid: Pid,
+    pub tid: Tid,
+    pub clock: Clock,
+    pub tracer: Option<Tracer>,
+    /// Only the counts of flushes are kept here.
+    pub counters: Counters,
+    /// Whether a table or a CR3 has changed since the host last checked.
+    pub unchecked: bool,
+    loaded: [Root; MAX_CPUS],
+    skip_flush: bool,
+}
+
+impl Machine {
+    pub fn new(cpu: Cpu, clock: Clock, tracer: Option<Tracer>, skip_flush: bool) -> Self {
+        let (counters, loaded) = (Counters::default(), [KERNEL_ROOT; MAX_CPUS]);
+        Self {
+            cpu,
+            pid: 0,
+            tid: 0,
+            clock,
+            tracer,
+            counters,
+            unchecked: false,
+            loaded,
+            skip_flush,
+        }
+    }
+
+    fn record(&mut self, cpu: usize, event: impl FnOnce() -> EventKind) {
+        if let Some(tracer) = &mut self.tracer {
+            let kind = event();
+            self.unchecked |= matches!(kind, EventKind::Pte { .. } | EventKind::Flush { .. });
+            tracer.push(&Event {
+                time: self.clock.now(),
+                cpu: cpu as u8,
+                pid: self.pid,
+                tid: self.tid,
+                kind,
+            });
+        }
+    }
+
+    /// The mask of the CPUs that have `root` loaded.
+    fn holders(&self, root: Root) -> u64 {
+        (0..)
+            .zip(&self.loaded)
+            .filter(|(_, loaded)| loaded.frame == root.frame)
+            .map(|(cpu, _)| 1 << cpu)
+            .sum()
+    }
+
+    /// Makes the CPUs in the mask `cpus` flush `pages` or, given none, load `root`.
+    fn flush_on(&mut self, cpus: u64, root: Root, pages: Option<&[u64]>, reason: FlushReason) {
+        let members = |mask: u64| (0..MAX_CPUS).filter(move |cpu| mask & 1 << cpu != 0);
+        let (this, addr, owner) = (self.cpu, root.frame.addr(), root.owner);
+        let targets = cpus & !(1 << this.index());
+        if targets != 0 {
+            self.counters.shootdowns += 1;
+            let pages = pages.map(|pages| pages.len() as u32);
+            self.trace(|| EventKind::Shootdown {
+                root: addr,
+                owner,
+                targets,
+                pages,
+            });
+        }
+        members(targets).for_each(|target| this.start_shootdown(target, addr, pages));
+        match pages {
+            _ if cpus == targets => {}
+            Some(pages) => this.flush_pages(pages),
+            None => this.load_root(addr),
+        }
+        members(targets).for_each(|target| this.finish_shootdown(target));
+
+        for cpu in members(cpus) {
+            self.loaded[cpu] = root;
+            let flush = |page: Option<u64>| EventKind::Flush {
+                root: addr,
+                owner,
+                addr: page,
+                reason,
+            };
+            match pages {
+                Some(pages) => pages
+                    .iter()
+                    .for_each(|page| self.record(cpu, || flush(Some(*page)))),
+                None => self.record(cpu, || flush(None)),
+            }
+            match pages {
+                Some(pages) => self.counters.page_flushes += pages.len() as u64,
+                None if reason == FlushReason::Switch => self.counters.switches += 1,
+                None => self.counters.full_flushes += 1,
+            }
+        }
+    }
+
+    /// Makes this CPU use `root`.
+    pub fn activate(&mut self, root: Root) {
+        if self.loaded[self.cpu.index()] != root {
+            self.flush_on(1 << self.cpu.index(), root, None, FlushReason::Switch);
+        }
+    }
+
+    /// Takes a CPU out of its address space. A program that it was running faults at once.
+    pub fn deactivate(&mut self, cpu: usize) {
+        if self.loaded[cpu] != KERNEL_ROOT {
+            self.flush_on(1 << cpu, KERNEL_ROOT, None, FlushReason::Switch);
+        }
+    }
+}
+
+impl Hardware for Machine {
+    fn read(&self, addr: u64, into: &mut [u8]) {
+        physical::read(addr, into);
+    }
+
+    fn write(&mut self, addr: u64, from: &[u8]) {
+        physical::write(addr, from);
+    }
+
+    fn zero(&mut self, addr: u64, len: u64) {
+        physical::zero(addr, len);
+    }
+
+    fn copy_page(&mut self, to: Frame, from: Frame) {
+        physical::copy(to.addr(), from.addr(), PAGE_SIZE);
+    }
+
+    fn entry(&self, addr: u64) -> Pte {
+        Pte(physical::word(addr).load(Ordering::Relaxed))
+    }
+
+    fn replace_entry(&mut self, addr: u64, new: Pte) -> Pte {
+        Pte(physical::word(addr).swap(new.0, Ordering::SeqCst))
+    }
+
+    fn flush(&mut self, root: Root, pages: Option<&[u64]>, reason: FlushReason) {
+        if !self.skip_flush {
+            self.flush_on(self.holders(root), root, pages, reason);
+        }
+    }
+
+    fn unload(&mut self, root: Root) {
+        self.flush_on(self.holders(root), KERNEL_ROOT, None, FlushReason::Switch);
+    }
+
+    fn file(&mut self, request: FileRequest) -> Answer {
+        host::call(&Request::File(request))
+    }
+
+    fn now(&self) -> Time {
+        self.clock.wall_time()
+    }
+
+    fn caller(&self) -> u32 {
+        self.pid
+    }
+
+    fn trace(&mut self, event: impl FnOnce() -> EventKind) {
+        self.record(self.cpu.index(), event);
+    }
+
+    fn heap_has_room(&self, bytes: usize) -> bool {
+        heap::has_room(bytes)
+    }
+
+    fn grow_heap(&mut self, span: Span) {
+        heap::grow(span);
+    }
+}

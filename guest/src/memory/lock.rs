@@ -1,0 +1,115 @@
+//! The `mlock` family.
+
+use linux_raw_sys::general::*;
+use pagelab_abi::error::{EINVAL, ENOMEM, EPERM, Result};
+use pagelab_mm::{LockMode, MapFlags, PageRange, VirtAddr};
+
+use super::{HOLE, whole_pages};
+use crate::{kernel::Kernel, task::Resource};
+
+/// Any address will do, and stands for its page.
+fn lock_range(addr: u64, len: u64) -> Result<PageRange> {
+    let start = VirtAddr(addr).page().0;
+    PageRange::covering(start, whole_pages(len.wrapping_add(addr - start)))
+        .ok_or(EINVAL.because("the range wraps around"))
+}
+
+impl Kernel {
+    pub(super) fn may_lock(&self) -> bool {
+        self.process().limits.soft(Resource::LOCKED) != 0 || self.capable(CAP_IPC_LOCK)
+    }
+
+    /// The limit on locked bytes for the `mlock` family, which privilege lifts.
+    pub(super) fn lock_limit(&self) -> u64 {
+        if self.capable(CAP_IPC_LOCK) {
+            u64::MAX
+        } else {
+            self.process().limits.soft(Resource::LOCKED)
+        }
+    }
+
+    pub fn mlock(&mut self, addr: u64, len: u64, flags: u32) -> Result<u64> {
+        EINVAL.when(flags & !MLOCK_ONFAULT != 0, "unknown flags")?;
+        EPERM.unless(self.may_lock(), "RLIMIT_MEMLOCK is 0")?;
+        ENOMEM.when(whole_pages(len) > self.lock_limit(), "over RLIMIT_MEMLOCK")?;
+        let (range, space) = (lock_range(addr, len)?, self.space_id());
+        let mapped: u64 = self
+            .space()
+            .mappings(range)
+            .map(|part| part.range.len())
+            .sum();
+        let wanted = self
+            .memory
+            .locked_with(space, range, |_| true)
+            .saturating_add(range.len() - mapped);
+        ENOMEM.when(wanted > self.lock_limit(), "over RLIMIT_MEMLOCK")?;
+        let prefix = self.space().mapped_prefix(range);
+        // As on Linux, what lies before a hole is locked, but not brought in.
+        let mode = match () {
+            () if flags == MLOCK_ONFAULT => LockMode::OnFault,
+            () if prefix == range => LockMode::Required,
+            () => LockMode::MarkOnly,
+        };
+        self.memory.lock(space, prefix, mode, |_| true)?;
+        if prefix == range { Ok(0) } else { Err(HOLE) }
+    }
+
+    pub fn munlock(&mut self, addr: u64, len: u64) -> Result<u64> {
+        let range = lock_range(addr, len)?;
+        let prefix = self.space().mapped_prefix(range);
+        self.memory.unlock(self.space_id(), prefix, |_| true)?;
+        if prefix == range { Ok(0) } else { Err(HOLE) }
+    }
+
+    pub fn mlockall(&mut self, flags: u32) -> Result<u64> {
+        let known = flags & !(MCL_CURRENT | MCL_FUTURE | MCL_ONFAULT) == 0;
+        EINVAL.unless(
+            known && flags & (MCL_CURRENT | MCL_FUTURE) != 0,
+            "neither MCL_CURRENT nor MCL_FUTURE, or unknown flags",
+        )?;
+        EPERM.unless(self.may_lock(), "RLIMIT_MEMLOCK is 0")?;
+        let on_fault = flags & MCL_ONFAULT != 0;
+        if flags & MCL_CURRENT != 0 {
+            ENOMEM.when(
+                self.space().mapped_bytes() > self.lock_limit(),
+                "over RLIMIT_MEMLOCK",
+            )?;
+            let mode = if on_fault {
+                LockMode::OnFault
+            } else {
+                LockMode::Available
+            };
+            self.memory
+                .lock(self.space_id(), PageRange::EVERYTHING, mode, |_| true)?;
+        }
+        let future = if on_fault {
+            MapFlags::LOCK
+        } else {
+            MapFlags::LOCKED
+        };
+        self.lock_future(
+            if flags & MCL_FUTURE == 0 {
+                MapFlags::empty()
+            } else {
+                future
+            },
+            false,
+        );
+        Ok(0)
+    }
+
+    pub fn munlockall(&mut self) -> Result<u64> {
+        self.memory
+            .unlock(self.space_id(), PageRange::EVERYTHING, |_| true)?;
+        self.lock_future(MapFlags::empty(), false);
+        self.image_mut().plocked = 0;
+        Ok(0)
+    }
+
+    /// Sets the lock flags of new mappings, and whether the limit on them binds root too.
+    pub(super) fn lock_future(&mut self, flags: MapFlags, strict: bool) {
+        self.space_mut().future_lock = flags;
+        self.image_mut().strict_lock_limit = strict;
+        self.apply_limits(self.pid());
+    }
+}

@@ -1,0 +1,194 @@
+//! Solaris's `memcntl` and `plock`, on the same locks and syncs as the `mlock` and `msync` calls.
+
+use linux_raw_sys::general::{MCL_CURRENT, MCL_FUTURE, MS_INVALIDATE};
+use pagelab_abi::{
+    calls::*,
+    error::{EAGAIN, EBUSY, EINVAL, EPERM, Result},
+};
+use pagelab_mm::{LockMode, MapFlags, Mapping, PageRange, Prot};
+
+use super::{HOLE, advise::Advice, page_aligned, sync::check_sync_flags};
+use crate::{kernel::Kernel, task::Resource};
+
+/// The `attr` argument, once checked.
+#[derive(Clone, Copy)]
+struct Selection(u32);
+
+impl Selection {
+    fn decode(attr: u32) -> Result<Self> {
+        let known = u32::from(Prot::all().bits()) | SHARED | PRIVATE | PROC_TEXT | PROC_DATA;
+        EINVAL.when(attr & !known != 0, "unknown selection criteria")?;
+        EINVAL
+            .when(
+                attr & (SHARED | PRIVATE) == SHARED | PRIVATE,
+                "both SHARED and PRIVATE",
+            )
+            .map(|()| Self(attr))
+    }
+
+    /// Every criterion given must hold; text and data together mean either.
+    fn picks(self, mapping: &Mapping) -> bool {
+        let (has, prot) = (
+            |bits: u32| self.0 & bits != 0,
+            Prot::from_bits_truncate(self.0 as u8),
+        );
+        let text = has(PROC_TEXT) && mapping.prot == Prot::READ | Prot::EXEC;
+        let data = has(PROC_DATA) && mapping.prot.contains(Prot::WRITE);
+        (prot.is_empty() || prot == mapping.prot)
+            && !has(if mapping.is_shared() { PRIVATE } else { SHARED })
+            && (!has(PROC_TEXT | PROC_DATA) || !mapping.is_shared() && (text || data))
+    }
+}
+
+impl Kernel {
+    pub fn memcntl(
+        &mut self,
+        addr: u64,
+        len: u64,
+        command: u32,
+        arg: u64,
+        attr: u32,
+        mask: u32,
+    ) -> Result<u64> {
+        EINVAL.when(mask != 0, "the mask must be 0")?;
+        match command {
+            MC_LOCKAS | MC_UNLOCKAS => EINVAL.when(
+                addr != 0 || len != 0,
+                "the address and the length must be 0",
+            )?,
+            MC_HAT_ADVISE => page_aligned(addr).map(drop)?,
+            _ => page_aligned(addr).and(EINVAL.when(len == 0, "the length is 0"))?,
+        }
+        let selection = Selection::decode(attr)?;
+        if matches!(command, MC_LOCK | MC_UNLOCK | MC_LOCKAS | MC_UNLOCKAS) {
+            self.require_root_to_lock()?;
+            EINVAL.when(command != MC_LOCKAS && arg != 0, "the argument must be 0")?;
+        }
+        let mapped = PageRange::covering(addr, len)
+            .filter(|range| self.space().is_mapped(*range))
+            .ok_or(HOLE);
+        match command {
+            MC_LOCK => self.lock_selected(mapped?, selection),
+            MC_UNLOCK => self
+                .memory
+                .unlock(self.space_id(), mapped?, |part| selection.picks(part)),
+            MC_LOCKAS => self.lock_space(arg, selection),
+            MC_UNLOCKAS => self.unlock_space(selection),
+            MC_SYNC => check_sync_flags(arg)
+                .and_then(|flags| self.sync_selected(mapped?, flags, selection)),
+            MC_ADVISE => {
+                let advice = harmless(Advice::decode(u32::try_from(arg).unwrap_or(u32::MAX))?)?;
+                let applies = |part: &Mapping| {
+                    selection.picks(part) && !(advice == Advice::Cold && part.has(MapFlags::LOCKED))
+                };
+                self.each_mapping(mapped?, |kernel, part| {
+                    if applies(&part) {
+                        kernel.advise(&part, advice)
+                    } else {
+                        Ok(())
+                    }
+                })
+            }
+            MC_HAT_ADVISE => EINVAL
+                .when(attr != 0, "MC_HAT_ADVISE takes no criteria")
+                .and_then(|()| self.advise_page_size(addr, len, arg)),
+            _ => Err(EINVAL.because("unknown command")),
+        }
+        .map(|()| 0)
+    }
+
+    fn require_root_to_lock(&self) -> Result<()> {
+        EPERM.unless(
+            self.process().credentials.user.effective == 0,
+            "locking needs the superuser",
+        )
+    }
+
+    fn lock_selected(&mut self, range: PageRange, selection: Selection) -> Result<()> {
+        let (space, picks) = (self.space_id(), |part: &Mapping| selection.picks(part));
+        let wanted = self.memory.locked_with(space, range, picks);
+        let grows = wanted > self.space().locked_bytes();
+        EAGAIN.when(
+            grows && wanted > self.process().limits.soft(Resource::LOCKED),
+            "over RLIMIT_MEMLOCK",
+        )?;
+        self.memory
+            .lock(space, range, LockMode::AllOrNothing, picks)
+    }
+
+    fn lock_space(&mut self, flags: u64, selection: Selection) -> Result<()> {
+        let [current, future] = [MCL_CURRENT, MCL_FUTURE].map(u64::from);
+        EINVAL.when(
+            flags == 0 || flags & !(current | future) != 0,
+            "neither MCL_CURRENT nor MCL_FUTURE, or unknown flags",
+        )?;
+        if flags & current != 0 {
+            self.lock_selected(PageRange::EVERYTHING, selection)?;
+        }
+        if flags & future != 0 {
+            self.lock_future(MapFlags::LOCKED, true);
+        }
+        Ok(())
+    }
+
+    fn unlock_space(&mut self, selection: Selection) -> Result<()> {
+        self.memory
+            .unlock(self.space_id(), PageRange::EVERYTHING, |part| {
+                selection.picks(part)
+            })?;
+        self.lock_future(MapFlags::empty(), false);
+        self.image_mut().plocked = 0;
+        Ok(())
+    }
+
+    fn sync_selected(&mut self, range: PageRange, flags: u32, selection: Selection) -> Result<()> {
+        let space = self.space_id();
+        let locked =
+            |part: Mapping| selection.picks(&part) && self.memory.has_locked_page(space, &part);
+        EBUSY.when(
+            flags & MS_INVALIDATE != 0 && self.space().mappings(range).any(locked),
+            "a page is locked",
+        )?;
+        self.each_mapping(range, |kernel, part| {
+            if !selection.picks(&part) {
+                return Ok(());
+            }
+            if !part.is_shared() {
+                kernel.memory.sync_private(space, &part)?;
+            }
+            kernel.sync_mapping(&part, flags)
+        })
+    }
+
+    pub fn plock(&mut self, operation: u32) -> Result<u64> {
+        self.require_root_to_lock()?;
+        let held = self.image_mut().plocked;
+        let criteria = |parts: u32| {
+            let bit = |part: u32, criterion: u32| if parts & part != 0 { criterion } else { 0 };
+            Selection(bit(TXTLOCK, PROC_TEXT) | bit(DATLOCK, PROC_DATA))
+        };
+        let wanted = match operation {
+            UNLOCK => {
+                EINVAL.when(held == 0, "nothing is locked")?;
+                return self.unlock_space(criteria(held)).map(|()| 0);
+            }
+            PROCLOCK => TXTLOCK | DATLOCK,
+            TXTLOCK | DATLOCK => operation,
+            _ => return Err(EINVAL.because("unknown operation")),
+        };
+        EINVAL.when(held & wanted != 0, "that part is locked already")?;
+        self.lock_selected(PageRange::EVERYTHING, criteria(wanted))?;
+        self.image_mut().plocked = held | wanted;
+        Ok(0)
+    }
+}
+
+/// Solaris's advice never discards data: what Linux would throw away is only marked as not needed.
+fn harmless(advice: Advice) -> Result<Advice> {
+    EINVAL.when(advice == Advice::Remove, "memcntl never discards data")?;
+    Ok(if matches!(advice, Advice::Discard(_) | Advice::Free) {
+        Advice::Cold
+    } else {
+        advice
+    })
+}

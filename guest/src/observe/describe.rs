@@ -1,0 +1,181 @@
+//! The records that put names to what the host finds in memory.
+
+use alloc::{string::String, vec::Vec};
+
+use pagelab_abi::{
+    host::Request,
+    inspect::{self, Record, Run},
+    layout::PAGE_SIZE,
+};
+use pagelab_mm::{MapFlags, Mapping, Object, ObjectId, PageRange};
+
+use crate::{
+    arch::{Fpu, heap},
+    host,
+    kernel::Kernel,
+    task::{Pid, Process, State},
+};
+
+/// Longer names are cut.
+const MAX_NAME: usize = 1024;
+
+fn text(bytes: &[u8]) -> String {
+    String::from_utf8_lossy(&bytes[..bytes.len().min(MAX_NAME)]).into()
+}
+
+/// Sends records in requests that fit the mailbox.
+#[derive(Default)]
+struct Batch {
+    records: Vec<Record>,
+    bytes: usize,
+}
+
+impl Batch {
+    /// Leaves room for the largest record.
+    const FULL: usize = pagelab_abi::host::MAILBOX_CAPACITY / 2;
+    const MAX_RECORDS: usize = 256;
+
+    fn push(&mut self, record: Record) {
+        self.bytes += postcard::experimental::serialized_size(&record).unwrap_or(Self::FULL);
+        self.records.push(record);
+        if self.bytes >= Self::FULL || self.records.len() == Self::MAX_RECORDS {
+            self.send();
+        }
+    }
+
+    fn send(&mut self) {
+        host::tell(&Request::Records(core::mem::take(self).records));
+    }
+}
+
+impl Kernel {
+    /// An object's name, `[heap]`, `[stack]` or nothing.
+    pub fn mapping_name(&self, mapping: &Mapping) -> &[u8] {
+        match mapping.object {
+            Some(object) => &self.memory.object(object).label.path,
+            None if mapping.has(MapFlags::HEAP) => b"[heap]",
+            None if mapping.has(MapFlags::STACK) => b"[stack]",
+            None => b"",
+        }
+    }
+
+    pub fn describe_mapping(&self, pid: Pid, mapping: &Mapping) -> inspect::Mapping {
+        inspect::Mapping {
+            pid,
+            start: mapping.range.start.0,
+            end: mapping.range.end.0,
+            prot: mapping.prot.bits(),
+            shared: mapping.is_shared(),
+            locked: mapping.has(MapFlags::LOCKED),
+            object: mapping.object.map(|object| object.0),
+            offset: mapping.offset,
+            name: text(self.mapping_name(mapping)),
+        }
+    }
+
+    pub(super) fn describe(&self) {
+        let mut batch = Batch::default();
+        let (totals, (heap_bytes, used_heap_bytes)) = (self.memory.totals(), heap::usage());
+        batch.push(Record::Machine(inspect::Machine {
+            version: inspect::VERSION,
+            main_pid: self.main.unwrap_or(0),
+            uptime: self.uptime(),
+            zero_page: self.memory.zero_page().addr(),
+            free_frames: totals.free,
+            swap_slots: totals.swap,
+            used_swap_slots: totals.used_swap,
+            heap_bytes,
+            used_heap_bytes,
+            counters: self.counters(),
+        }));
+        self.processes
+            .iter()
+            .for_each(|(pid, process)| self.describe_process(*pid, process, &mut batch));
+        self.memory
+            .objects()
+            .for_each(|(id, object)| describe_object(id, object, &mut batch));
+        batch.send();
+    }
+
+    fn describe_process(&self, pid: Pid, process: &Process, batch: &mut Batch) {
+        let state = match () {
+            () if process.threads.is_empty() => "zombie",
+            () if process.stopped => "stopped",
+            () if process
+                .threads
+                .iter()
+                .all(|tid| self.threads[tid].state == State::Sleeping) =>
+            {
+                "sleeping"
+            }
+            () => "running",
+        };
+        let space = process.space.map(|space| self.memory.space(space));
+        batch.push(Record::Process(inspect::Process {
+            pid,
+            parent: process.parent,
+            group: process.group,
+            session: process.session,
+            uid: process.credentials.user.effective,
+            gid: process.credentials.group.effective,
+            name: text(&process.name),
+            exe: process
+                .executable
+                .as_ref()
+                .map(|executable| text(&executable.path()))
+                .unwrap_or_default(),
+            state: state.into(),
+            personality: process.personality.name().into(),
+            space: process.space.map_or(0, |space| space.0),
+            root: space.map_or(0, |space| space.root.frame.addr()),
+            auxv: process
+                .space
+                .map(|space| self.images[&space].auxv.clone())
+                .unwrap_or_default(),
+        }));
+        for &tid in &process.threads {
+            let thread = &self.threads[&tid];
+            let fpu = thread.fpu.bytes()[..Fpu::LEGACY_SIZE].into();
+            batch.push(Record::Thread(inspect::Thread {
+                pid,
+                tid,
+                registers: thread.registers,
+                fpu,
+            }));
+        }
+        for mapping in space
+            .into_iter()
+            .flat_map(|space| space.mappings(PageRange::EVERYTHING))
+        {
+            batch.push(Record::Mapping(self.describe_mapping(pid, &mapping)));
+        }
+    }
+}
+
+fn describe_object(id: ObjectId, object: &Object, batch: &mut Batch) {
+    batch.push(Record::Object(inspect::Object {
+        id: id.0,
+        kind: object.kind,
+        name: text(&object.label.path),
+        deleted: object.label.deleted,
+        size: object.size(),
+        shm_ctl: object.shm_ctl_flags(),
+        swapped_pages: object.swapped_pages(),
+    }));
+    let mut pages = object
+        .frames(0..u64::MAX)
+        .map(|(index, frame)| (index * PAGE_SIZE, frame.addr()))
+        .peekable();
+    while let Some((offset, phys)) = pages.next() {
+        let mut len = PAGE_SIZE;
+        while pages.next_if_eq(&(offset + len, phys + len)).is_some() {
+            len += PAGE_SIZE;
+        }
+        batch.push(Record::Run(Run {
+            object: id.0,
+            offset,
+            phys,
+            len,
+        }));
+    }
+}

@@ -1,0 +1,84 @@
+//! Calls that ask about the machine.
+
+use linux_raw_sys::general::{GRND_INSECURE, GRND_NONBLOCK, GRND_RANDOM};
+use pagelab_abi::{
+    error::{EINVAL, Result},
+    layout::PAGE_SIZE,
+};
+use rand_chacha::rand_core::Rng;
+use zerocopy::{Immutable, IntoBytes};
+
+use crate::{kernel::Kernel, time::SECOND};
+
+/// The Linux whose behaviour the kernel follows. C libraries and test suites choose by it.
+pub const RELEASE: &str = "6.1.0-pagelab";
+pub const VERSION: &str = concat!("pagelab ", env!("CARGO_PKG_VERSION"));
+
+#[derive(Default, IntoBytes, Immutable)]
+#[repr(C)]
+struct SystemInfo {
+    uptime: u64,
+    loads: [u64; 3],
+    total_ram: u64,
+    free_ram: u64,
+    shared_ram: u64,
+    buffer_ram: u64,
+    total_swap: u64,
+    free_swap: u64,
+    tasks: u64,
+    high_memory: [u64; 2],
+    unit: u64,
+}
+
+impl Kernel {
+    pub fn uname(&mut self, into: u64) -> Result<u64> {
+        let mut fields = [[0_u8; 65]; 6];
+        for (field, text) in fields
+            .iter_mut()
+            .zip(["Linux", "pagelab", RELEASE, VERSION, "x86_64", "(none)"])
+        {
+            field[..text.len()].copy_from_slice(text.as_bytes());
+        }
+        self.write(into, fields).map(|()| 0)
+    }
+
+    pub fn sysinfo(&mut self, into: u64) -> Result<u64> {
+        let totals = self.memory.totals();
+        let in_memory = self
+            .memory
+            .objects()
+            .filter(|(_, object)| object.host_handle().is_none());
+        let shared: u64 = in_memory
+            .map(|(_, object)| object.stored_pages() - object.swapped_pages())
+            .sum();
+        let info = SystemInfo {
+            uptime: self.uptime().div_ceil(SECOND),
+            total_ram: (totals.ram - totals.kernel) * PAGE_SIZE,
+            free_ram: totals.free * PAGE_SIZE,
+            shared_ram: shared * PAGE_SIZE,
+            total_swap: totals.swap * PAGE_SIZE,
+            free_swap: (totals.swap - totals.used_swap) * PAGE_SIZE,
+            tasks: self.threads.len() as u64,
+            unit: 1,
+            ..SystemInfo::default()
+        };
+        self.write(into, info).map(|()| 0)
+    }
+
+    pub fn getrandom(&mut self, into: u64, len: u64, flags: u32) -> Result<u64> {
+        const MAX_LEN: u64 = (1 << 25) - 1;
+        EINVAL.when(
+            flags & !(GRND_NONBLOCK | GRND_RANDOM | GRND_INSECURE) != 0,
+            "unknown flags",
+        )?;
+        let (mut bytes, len) = ([0; 256], len.min(MAX_LEN));
+        for done in (0..len).step_by(bytes.len()) {
+            let piece = &mut bytes[..(len - done).min(256) as usize];
+            self.random.fill_bytes(piece);
+            if let Err(error) = self.write_bytes(into.wrapping_add(done), piece) {
+                return if done == 0 { Err(error) } else { Ok(done) };
+            }
+        }
+        Ok(len)
+    }
+}
