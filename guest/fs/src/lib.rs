@@ -36,6 +36,7 @@ pub use crate::{
     mapping::{Backing, Mappable},
     synthetic::Synthetic,
     system::{Caller, Label, Objects, STDIN_CHANNEL, Sink, Source, System},
+    tree::split_device,
 };
 use crate::{
     ledger::Ledger,

@@ -119,9 +119,9 @@ pub trait Objects {
     fn read_object(&mut self, object: u64, offset: u64, into: Sink<'_>) -> Result<usize>;
     /// Extends the object to the end of what it copied. Short as [`Self::read_object`] is.
     fn write_object(&mut self, object: u64, offset: u64, from: Source<'_>) -> Result<usize>;
-    /// Gives pages to a range of bytes within the object's size.
+    /// Gives pages to a range of bytes, all or none. It may pass the end, and the size stays.
     fn allocate_range(&mut self, object: u64, range: Range<u64>) -> Result<()>;
-    /// Zeroes a range of bytes within the size of an object in memory, and frees its whole pages.
+    /// Zeroes a range of bytes of an object in memory, and frees its whole pages.
     fn punch_hole(&mut self, object: u64, range: Range<u64>) -> Result<()>;
     /// In an object in memory, the first page index from `page` on that holds data, if any.
     fn next_data_page(&self, object: u64, page: u64) -> Option<u64>;

@@ -61,8 +61,9 @@ impl Call<'_> {
         let (entry, range) = (&file.entry, offset as u64..end as u64);
         if mode == PUNCH {
             entry.check_not_write_sealed()?;
-            if let Some(range) = self.within_size(object, range) {
-                self.sys.punch_hole(object, range)?;
+            if range.start < MAX_FILE_SIZE {
+                self.sys
+                    .punch_hole(object, range.start..range.end.min(MAX_FILE_SIZE))?;
             }
         } else {
             self.allocate(entry, object, range, mode == 0)?;
@@ -138,24 +139,16 @@ impl Call<'_> {
         range: Range<u64>,
         extend: bool,
     ) -> Result<()> {
-        let old_size = self.sys.object_size(object);
-        let grows = extend && range.end > old_size;
-        self.check_resize(entry, old_size, range.end.max(old_size))?;
+        let (old_size, end) = (self.sys.object_size(object), range.end);
+        self.check_resize(entry, old_size, end.max(old_size))?;
+        let grows = extend && end > old_size;
         if grows {
-            self.sys.resize_object(object, range.end)?;
+            self.sys.resize_object(object, end)?;
         }
-        let Some(range) = self.within_size(object, range) else {
-            return Ok(());
-        };
         let outcome = self.sys.allocate_range(object, range);
         if outcome.is_err() && grows {
             self.sys.resize_object(object, old_size)?;
         }
         outcome.map_err(|error| entry.storage_error(error))
-    }
-
-    fn within_size(&self, object: u64, range: Range<u64>) -> Option<Range<u64>> {
-        let end = range.end.min(self.sys.object_size(object));
-        (range.start < end).then_some(range.start..end)
     }
 }

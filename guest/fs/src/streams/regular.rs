@@ -76,6 +76,10 @@ impl Call<'_> {
             return Ok(());
         }
         let entry = &file.entry;
+        if how.append {
+            // The host may have appended too.
+            self.revalidate(entry)?;
+        }
         let size = self.sys.object_size(object);
         if how.append {
             how.offset = size;
