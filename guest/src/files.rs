@@ -8,7 +8,7 @@ use pagelab_abi::{
     inspect::ObjectKind,
     layout::PAGE_SIZE,
 };
-use pagelab_fs::{Caller, Label, Objects, Sink, Source, Synthetic, System};
+use pagelab_fs::{Caller, Label, Objects, Sink, Source, System};
 use pagelab_mm::{Hardware, ObjectId};
 use rand_chacha::rand_core::Rng;
 
@@ -20,8 +20,6 @@ use crate::{
     signal::{SignalInfo, SignalSet},
     task::Resource,
 };
-
-impl Synthetic for Kernel {}
 
 impl System for Kernel {
     fn caller(&self) -> Caller {

@@ -18,6 +18,7 @@ mod kernel;
 mod machine;
 mod memory;
 mod observe;
+mod procfs;
 mod sched;
 mod shutdown;
 mod signal;

@@ -1,14 +1,15 @@
 //! The memory side of a read or a write: one range, a vector of them, or the kernel's own bytes.
 
-use pagelab_abi::error::{EFAULT, EINVAL, Error, Result};
+use pagelab_abi::{
+    error::{EFAULT, EINVAL, Error, Result},
+    layout::{GLOBAL_WINDOW, USER_END},
+};
 use zerocopy::{FromBytes, IntoBytes};
 
 use crate::{Sink, Source, System};
 
 /// Linux moves at most this many bytes in one call.
 pub const MAX_TRANSFER: usize = 0x7fff_f000;
-/// The end of the addresses that programs may name.
-const USER_END: u64 = 0x7fff_ffff_f000;
 
 const BAD_BUFFER: Error = EFAULT.because("the buffer is not accessible");
 
@@ -37,9 +38,14 @@ impl<'a> Buffer<'a> {
     pub fn user(segments: &'a [Segment]) -> Result<Self> {
         let mut len = 0;
         for segment in segments {
+            let limit = if GLOBAL_WINDOW.contains(&segment.addr) {
+                GLOBAL_WINDOW.end
+            } else {
+                USER_END
+            };
             let end = segment.addr.checked_add(segment.len);
             EFAULT.unless(
-                end.is_some_and(|end| end <= USER_END),
+                end.is_some_and(|end| end <= limit),
                 "the buffer is out of range",
             )?;
             len = MAX_TRANSFER.min(len + segment.len as usize);

@@ -27,7 +27,7 @@ mod user;
 
 use alloc::{collections::BTreeMap, rc::Rc, vec::Vec};
 
-use pagelab_abi::{boot::BootRecord, error::Result};
+use pagelab_abi::{boot::BootRecord, error::Result, layout::PAGE_SIZE};
 
 pub use crate::{
     calls::path_argument,
@@ -46,7 +46,6 @@ use crate::{
     tree::{Entry, Mount, MountKind, shares::Shares},
 };
 
-const PAGE_SIZE: u64 = 4096;
 /// What is admitted for one inode, entry or open file, with its name and its place in a table.
 const RECORD_BYTES: usize = 1024;
 const DEFAULT_FILE_MAX: u64 = 1 << 20;

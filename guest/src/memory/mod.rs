@@ -24,7 +24,7 @@ use pagelab_abi::{
 };
 use pagelab_mm::{PageRange, VirtAddr};
 pub use personality::Personality;
-pub use segments::Segments;
+pub use segments::{MAX_SEGMENTS, Segments};
 
 use crate::kernel::Kernel;
 

@@ -1,0 +1,320 @@
+//! Files about the whole machine.
+
+use pagelab_abi::{
+    frame::{FrameFlags, FrameKind},
+    layout::{LARGE_PAGE_SIZE, PAGE_SIZE},
+};
+use pagelab_fs::synthetic::Kind;
+use pagelab_mm::{Hardware, ObjectId};
+
+use super::{
+    Content::{self, Fixed, Node, Pieces},
+    File, Subject, Text,
+};
+use crate::{
+    kernel::Kernel,
+    system::{RELEASE, VERSION},
+    task::{State, TICK},
+    time::SECOND,
+};
+
+pub(super) static FILES: &[File] = &[
+    File::public("/proc/cpuinfo", Content::Text(cpuinfo)),
+    File::public(
+        "/proc/filesystems",
+        Fixed("nodev\ttmpfs\nnodev\tproc\nnodev\tsysfs\nnodev\t9p"),
+    ),
+    File::public("/proc/loadavg", Content::Text(loadavg)),
+    File::public("/proc/meminfo", Content::Text(meminfo)),
+    File::new(
+        "/proc/mounts",
+        0o777,
+        Node(|_, _| Some(Kind::Symlink(b"self/mounts".into()))),
+    ),
+    File::public("/proc/stat", Content::Text(stat)),
+    File::public("/proc/swaps", Content::Text(swaps)),
+    File::public("/proc/sysvipc/msg", Fixed(NO_QUEUES)),
+    File::public("/proc/sysvipc/sem", Fixed(NO_SEMAPHORES)),
+    File::public("/proc/sysvipc/shm", Pieces(segments)),
+    File::public("/proc/uptime", Content::Text(uptime)),
+    File::public(
+        "/proc/version",
+        Content::Text(|_, _, out| writeln!(out, "Linux version {RELEASE} {VERSION}")),
+    ),
+    File::public("/proc/vmstat", Content::Text(vmstat)),
+    File::public("/sys/devices/system/cpu/cpu#/online", Fixed("1")),
+    File::public("/sys/devices/system/cpu/online", Content::Text(cpu_list)),
+    File::public("/sys/devices/system/cpu/possible", Content::Text(cpu_list)),
+    File::public("/sys/devices/system/cpu/present", Content::Text(cpu_list)),
+    File::public(
+        "/sys/kernel/mm/transparent_hugepage/enabled",
+        Fixed("always [madvise] never"),
+    ),
+    File::public(
+        "/sys/kernel/mm/transparent_hugepage/hpage_pmd_size",
+        Content::Text(|_, _, out| writeln!(out, "{LARGE_PAGE_SIZE}")),
+    ),
+];
+
+const NO_QUEUES: &str =
+    "key msqid perms cbytes qnum lspid lrpid uid gid cuid cgid stime rtime ctime";
+const NO_SEMAPHORES: &str = "key semid perms nsems uid gid cuid cgid otime ctime";
+/// What every machine that can run the kernel has. `cpuid` tells the rest.
+const CPU_FLAGS: &str = "fpu pse tsc msr pae cx8 apic cmov pat mmx fxsr sse sse2 syscall nx lm xsave fsgsbase hypervisor";
+
+/// The frames in use, counted by what they hold.
+#[derive(Default)]
+struct Census {
+    anonymous: u64,
+    /// Pages of host files.
+    cached: u64,
+    /// Pages of files in memory and of shared memory.
+    shared: u64,
+    mapped: u64,
+    dirty: u64,
+    swap_cached: u64,
+    locked: u64,
+    unevictable: u64,
+    /// Cached pages that reclaim could drop or write back.
+    reclaimable: u64,
+    tables: u64,
+}
+
+impl Census {
+    fn take(kernel: &Kernel) -> Self {
+        let mut census = Self::default();
+        for (_, info) in kernel.memory.used_frames() {
+            let object = info
+                .is(FrameKind::Object)
+                .then(|| kernel.memory.object(ObjectId(info.owner)));
+            let on_host = object.is_some_and(|object| object.host_handle().is_some());
+            let stays = info.locks + info.pins > 0
+                || info.has(FrameFlags::WIRED)
+                || object.is_some_and(|object| object.unevictable);
+            for (count, applies) in [
+                (&mut census.anonymous, info.is(FrameKind::Anonymous)),
+                (&mut census.cached, on_host),
+                (&mut census.shared, object.is_some() && !on_host),
+                (&mut census.mapped, object.is_some() && info.maps > 0),
+                (&mut census.dirty, on_host && info.has(FrameFlags::DIRTY)),
+                (&mut census.swap_cached, info.has(FrameFlags::SWAP_COPY)),
+                (&mut census.locked, info.locks > 0),
+                (&mut census.unevictable, stays),
+                (&mut census.reclaimable, on_host && !stays),
+                (&mut census.tables, info.is(FrameKind::PageTable)),
+            ] {
+                *count += u64::from(applies);
+            }
+        }
+        census
+    }
+}
+
+fn meminfo(kernel: &Kernel, _: Subject, out: &mut Text<'_>) {
+    let (totals, census) = (kernel.memory.totals(), Census::take(kernel));
+    let ram = totals.ram - totals.kernel;
+    let promised: u64 = kernel
+        .memory
+        .spaces()
+        .map(|space| space.data_bytes() / PAGE_SIZE)
+        .sum();
+    for (name, pages) in [
+        ("MemTotal", ram),
+        ("MemFree", totals.free),
+        ("MemAvailable", totals.free + census.reclaimable),
+        ("Buffers", 0),
+        ("Cached", census.cached + census.shared),
+        ("SwapCached", census.swap_cached),
+        ("Unevictable", census.unevictable),
+        ("Mlocked", census.locked),
+        ("SwapTotal", totals.swap),
+        ("SwapFree", totals.swap - totals.used_swap),
+        ("Dirty", census.dirty),
+        ("Writeback", 0),
+        ("AnonPages", census.anonymous),
+        ("Mapped", census.mapped),
+        ("Shmem", census.shared),
+        ("SReclaimable", 0),
+        ("PageTables", census.tables),
+        ("CommitLimit", ram + totals.swap),
+        ("Committed_AS", promised + census.shared),
+    ] {
+        out.push_size(name, pages.saturating_mul(PAGE_SIZE));
+    }
+    // These count the pool of hugetlbfs, which does not exist.
+    for name in ["Total:", "Free:", "Rsvd:", "Surp:"] {
+        writeln!(out, "HugePages_{name:<6} {:>7}", 0);
+    }
+    out.push_size("Hugepagesize", LARGE_PAGE_SIZE);
+}
+
+fn vmstat(kernel: &Kernel, _: Subject, out: &mut Text<'_>) {
+    let (counters, census) = (&kernel.memory.counters, Census::take(kernel));
+    for (name, value) in [
+        ("nr_free_pages", kernel.memory.totals().free),
+        ("nr_unevictable", census.unevictable),
+        ("nr_mlock", census.locked),
+        ("nr_anon_pages", census.anonymous),
+        ("nr_mapped", census.mapped),
+        ("nr_file_pages", census.cached + census.shared),
+        ("nr_dirty", census.dirty),
+        ("nr_shmem", census.shared),
+        ("nr_page_table_pages", census.tables),
+        ("pgpgin", counters.pages_read * PAGE_SIZE / 1024),
+        ("pgpgout", counters.pages_written * PAGE_SIZE / 1024),
+        ("pswpin", counters.swap_ins),
+        ("pswpout", counters.swap_outs),
+        ("pgfault", counters.faults),
+        ("oom_kill", counters.oom_kills),
+        ("pgmigrate_success", counters.pages_moved),
+        ("thp_split_pmd", counters.large_splits),
+    ] {
+        writeln!(out, "{name} {value}");
+    }
+}
+
+fn swaps(kernel: &Kernel, _: Subject, out: &mut Text<'_>) {
+    let totals = kernel.memory.totals();
+    writeln!(out, "Filename\t\t\t\tType\t\tSize\t\tUsed\t\tPriority");
+    if totals.swap != 0 {
+        let [size, used] = [totals.swap, totals.used_swap].map(|pages| pages * PAGE_SIZE / 1024);
+        writeln!(out, "{:<40}file\t\t{size}\t\t{used}\t\t-2", "[host]");
+    }
+}
+
+/// The cursor is a segment's index.
+fn segments(kernel: &mut Kernel, _: Subject, cursor: u64, out: &mut Text<'_>) -> Option<u64> {
+    if cursor == 0 {
+        write!(
+            out,
+            "{:>10} {:>10} perms {:>21}  cpid  lpid nattch   uid   gid  cuid  cgid ",
+            "key", "shmid", "size"
+        );
+        writeln!(
+            out,
+            "{:>10} {:>10} {:>10} {:>21} {:>21}",
+            "atime", "dtime", "ctime", "rss", "swap"
+        );
+    }
+    for (index, segment) in kernel.live_segments(cursor as u32) {
+        if out.is_full() {
+            return Some(index.into());
+        }
+        let object = kernel.memory.object(segment.object);
+        let (history, swapped) = (object.attachments, object.swapped_pages());
+        write!(
+            out,
+            "{:>10} {:>10}  {:>4o} {:>21} ",
+            segment.key, segment.id, segment.mode, segment.size
+        );
+        write!(
+            out,
+            "{:>5} {:>5}  {:>5} ",
+            segment.creator,
+            history.last_pid,
+            object.mapping_count()
+        );
+        for id in [
+            segment.uid,
+            segment.gid,
+            segment.creator_uid,
+            segment.creator_gid,
+        ] {
+            write!(out, "{id:>5} ");
+        }
+        for time in [history.attached_at, history.detached_at, segment.changed_at] {
+            write!(out, "{time:>10} ");
+        }
+        writeln!(
+            out,
+            "{:>21} {:>21}",
+            (object.stored_pages() - swapped) * PAGE_SIZE,
+            swapped * PAGE_SIZE
+        );
+    }
+    None
+}
+
+fn cpu_list(kernel: &Kernel, _: Subject, out: &mut Text<'_>) {
+    match kernel.sched.cpus() - 1 {
+        0 => writeln!(out, "0"),
+        last => writeln!(out, "0-{last}"),
+    }
+}
+
+fn cpuinfo(kernel: &Kernel, _: Subject, out: &mut Text<'_>) {
+    let (cpus, khz) = (kernel.sched.cpus(), kernel.boot.tsc_khz);
+    for cpu in 0..cpus {
+        writeln!(out, "processor\t: {cpu}\nmodel name\t: pagelab virtual CPU");
+        writeln!(out, "cpu MHz\t\t: {}.{:03}", khz / 1000, khz % 1000);
+        writeln!(
+            out,
+            "physical id\t: 0\nsiblings\t: {cpus}\ncore id\t\t: {cpu}\ncpu cores\t: {cpus}"
+        );
+        writeln!(out, "flags\t\t: {CPU_FLAGS}\n");
+    }
+}
+
+fn runnable_threads(kernel: &Kernel) -> usize {
+    kernel
+        .threads
+        .values()
+        .filter(|thread| thread.state != State::Sleeping)
+        .count()
+}
+
+/// No averages are kept.
+fn loadavg(kernel: &Kernel, _: Subject, out: &mut Text<'_>) {
+    writeln!(
+        out,
+        "0.00 0.00 0.00 {}/{} {}",
+        runnable_threads(kernel),
+        kernel.threads.len(),
+        kernel.last_pid
+    );
+}
+
+/// The ticks that all CPUs together have spent in programs, in the kernel and idle.
+fn cpu_ticks(kernel: &Kernel) -> [u64; 3] {
+    let usages = kernel
+        .processes
+        .values()
+        .map(|process| process.usage.plus(process.children_usage));
+    let [user, system] = usages
+        .reduce(|sum, usage| sum.plus(usage))
+        .unwrap_or_default()
+        .ticks();
+    [
+        user,
+        system,
+        (kernel.uptime() / TICK * kernel.sched.cpus() as u64).saturating_sub(user + system),
+    ]
+}
+
+fn stat(kernel: &Kernel, _: Subject, out: &mut Text<'_>) {
+    let [user, system, idle] = cpu_ticks(kernel);
+    writeln!(out, "cpu  {user} 0 {system} {idle} 0 0 0 0 0 0");
+    writeln!(out, "ctxt {}", kernel.sched.switches);
+    writeln!(
+        out,
+        "btime {}",
+        kernel.memory.hw.now().seconds - (kernel.uptime() / SECOND) as i64
+    );
+    writeln!(
+        out,
+        "procs_running {}\nprocs_blocked 0",
+        runnable_threads(kernel)
+    );
+}
+
+fn uptime(kernel: &Kernel, _: Subject, out: &mut Text<'_>) {
+    let (up, [.., idle]) = (kernel.uptime() / TICK, cpu_ticks(kernel));
+    writeln!(
+        out,
+        "{}.{:02} {}.{:02}",
+        up / 100,
+        up % 100,
+        idle / 100,
+        idle % 100
+    );
+}

@@ -1,0 +1,115 @@
+//! `/proc/sys`. What can be written takes effect.
+
+use core::{ops::RangeInclusive, str::FromStr};
+
+use linux_raw_sys::general::CAP_LAST_CAP;
+use pagelab_abi::{
+    error::{EINVAL, Result},
+    layout::MAX_TASKS,
+};
+use pagelab_fs::synthetic::OwnText;
+
+use super::{
+    Content::{Fixed, Own, Setting, Text},
+    File, Subject,
+};
+use crate::{
+    kernel::Kernel,
+    memory::{LOWEST_ADDRESS, MAX_SEGMENTS},
+    system::{RELEASE, VERSION},
+    task::PID_LIMIT,
+};
+
+/// A file that shows and sets a field of the kernel, which must stay in `$range`.
+macro_rules! setting {
+    ($pattern:literal, $($field:ident).+, $range:expr) => {
+        File::new(
+            $pattern,
+            0o644,
+            Setting(
+                |kernel, _, out| writeln!(out, "{}", kernel.$($field).+),
+                |kernel, _, text| parse_in(text, $range).map(|value| kernel.$($field).+ = value),
+            ),
+        )
+    };
+}
+
+pub(super) static FILES: &[File] = &[
+    File::new("/proc/sys/fs/file-max", 0o644, Own(OwnText::FileMax)),
+    File::public("/proc/sys/fs/file-nr", Own(OwnText::FileCount)),
+    File::public("/proc/sys/fs/nr_open", Fixed("1048576")),
+    File::public("/proc/sys/fs/pipe-max-size", Fixed("1048576")),
+    File::public(
+        "/proc/sys/kernel/cap_last_cap",
+        Text(|_, _, out| writeln!(out, "{CAP_LAST_CAP}")),
+    ),
+    File::public("/proc/sys/kernel/core_pattern", Fixed("")),
+    File::public("/proc/sys/kernel/hostname", Fixed("pagelab")),
+    File::public("/proc/sys/kernel/osrelease", Fixed(RELEASE)),
+    File::public("/proc/sys/kernel/ostype", Fixed("Linux")),
+    File::public(
+        "/proc/sys/kernel/pid_max",
+        Text(|_, _, out| writeln!(out, "{PID_LIMIT}")),
+    ),
+    File::public("/proc/sys/kernel/randomize_va_space", Fixed("0")),
+    setting!("/proc/sys/kernel/shmall", segments.max_pages, 0..=u64::MAX),
+    setting!("/proc/sys/kernel/shmmax", segments.max_size, 0..=u64::MAX),
+    setting!(
+        "/proc/sys/kernel/shmmni",
+        segments.max_count,
+        0..=MAX_SEGMENTS
+    ),
+    File::public("/proc/sys/kernel/shm_rmid_forced", Fixed("0")),
+    File::public("/proc/sys/kernel/tainted", Fixed("0")),
+    File::public(
+        "/proc/sys/kernel/threads-max",
+        Text(|_, _, out| writeln!(out, "{MAX_TASKS}")),
+    ),
+    File::public("/proc/sys/kernel/version", Fixed(VERSION)),
+    File::new(
+        "/proc/sys/vm/drop_caches",
+        0o200,
+        Setting(|_, _, _| {}, drop_caches),
+    ),
+    setting!(
+        "/proc/sys/vm/max_map_count",
+        memory.tunables.max_map_count,
+        0..=i32::MAX as usize
+    ),
+    File::public(
+        "/proc/sys/vm/mmap_min_addr",
+        Text(|_, _, out| writeln!(out, "{}", LOWEST_ADDRESS.0)),
+    ),
+    File::public("/proc/sys/vm/nr_hugepages", Fixed("0")),
+    setting!(
+        "/proc/sys/vm/overcommit_memory",
+        memory.tunables.overcommit,
+        0..=2
+    ),
+    File::public("/proc/sys/vm/overcommit_ratio", Fixed("100")),
+];
+
+/// The decimal number that was written to a file.
+pub(super) fn parse_in<T: FromStr + PartialOrd>(
+    text: &[u8],
+    range: RangeInclusive<T>,
+) -> Result<T> {
+    // Programs often write a string's terminator too.
+    let text = text
+        .split(|&byte| byte == 0)
+        .next()
+        .unwrap_or_default()
+        .trim_ascii();
+    let value = str::from_utf8(text).ok().and_then(|text| text.parse().ok());
+    value
+        .filter(|value| range.contains(value))
+        .ok_or(EINVAL.because("the value is not a number in range"))
+}
+
+fn drop_caches(kernel: &mut Kernel, _: Subject, text: &[u8]) -> Result<()> {
+    const PAGE_CACHE: u8 = 1;
+    if parse_in(text, 1..=4)? & PAGE_CACHE != 0 {
+        kernel.memory.drop_caches();
+    }
+    Ok(())
+}
