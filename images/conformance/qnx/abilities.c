@@ -128,6 +128,6 @@ CASE(errors_are_returned_and_errno_is_left_alone)
     CHECK_EQ(procmgr_ability(0, PROCMGR_ADN_ROOT | io, END), EINVAL);
     CHECK_EQ(procmgr_ability(0, GRANT_ROOT | PROCMGR_AOP_DENY | io, END), EINVAL);
     CHECK_EQ(procmgr_ability(0, GRANT_ROOT | PROCMGR_AOP_SUBRANGE | io, 2UL, 1UL, END), EINVAL);
-    CHECK_NE(procmgr_ability(INT32_MAX, GRANT_ROOT | io, END), EOK);
+    CHECK_EQ(procmgr_ability(INT32_MAX, GRANT_ROOT | io, END), ESRCH);
     CHECK_EQ(errno, 0);
 }

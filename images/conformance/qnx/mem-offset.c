@@ -60,6 +60,7 @@ CASE(errors)
     off_t physical;
     CHECK_FAILS(mem_offset(hole, NOFD, 1, &physical, NULL), EACCES);
     CHECK_FAILS(mem_offset((void *)0xffffc80001000000, NOFD, 1, &physical, NULL), EACCES);
+    CHECK_FAILS(mem_offset(&physical, 0, 1, &physical, NULL), ENODEV);
     CHECK_FAILS(mem_offset(&physical, NOFD, 1, (off_t *)hole, NULL), EFAULT);
 }
 

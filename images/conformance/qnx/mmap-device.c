@@ -66,6 +66,9 @@ CASE(map_anon_with_map_phys_is_contiguous_with_any_sharing_flag_or_none)
         CHECK_FILLED(memory, 37 * PAGE, 0);
         stamp(memory, 37 * PAGE, 1);
         CHECK_CONTIGUOUS(memory, 37 * PAGE);
+        IN_CHILD stamp(memory, 37 * PAGE, 2);
+        CHECK_STAMPED(memory, 37 * PAGE, 2);
+        CHECK_FAILS(mmap(NULL, PAGE, READ_WRITE, flags | MAP_LAZY, NOFD, 0), EINVAL);
     }
 }
 

@@ -46,7 +46,8 @@ CASE(the_count_includes_the_first_run)
 CASE(it_follows_phys_once)
 {
     CHECK_FAILS(shm_ctl(new_object(PAGE), SHMCTL_REPEAT, PAGE, 2), EINVAL);
-    CHECK_EQ(shm_ctl(new_special(SHMCTL_ANON | SHMCTL_PHYS, 0, PAGE), SHMCTL_REPEAT, PAGE, 2), -1);
+    int contiguous = new_special(SHMCTL_ANON | SHMCTL_PHYS, 0, PAGE);
+    CHECK_FAILS(shm_ctl(contiguous, SHMCTL_REPEAT, PAGE, 2), EBADF);
     int fd = new_special(SHMCTL_PHYS, WINDOW, PAGE);
     OK(shm_ctl(fd, SHMCTL_REPEAT, 2 * PAGE, 2));
     CHECK_FAILS(shm_ctl(fd, SHMCTL_REPEAT, 2 * PAGE, 2), EBADF);

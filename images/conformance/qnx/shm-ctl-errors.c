@@ -14,9 +14,17 @@ CASE(ebadf_for_an_object_that_is_already_special)
     }
 }
 
-CASE(ebadf_for_a_descriptor_that_is_not_open)
+CASE(ebadf_for_anything_but_an_object_open_for_writing)
 {
     CHECK_FAILS(shm_ctl(99, SHMCTL_ANON, 0, PAGE), EBADF);
+    CHECK_FAILS(shm_ctl(new_file(0), SHMCTL_ANON, 0, PAGE), EBADF);
+    new_object(0);
+    CHECK_FAILS(shm_ctl(OK(shm_open(object_name(), O_RDONLY, 0)), SHMCTL_ANON, 0, PAGE), EBADF);
+}
+
+CASE(einval_for_size_zero)
+{
+    CHECK_FAILS(shm_ctl(new_object(0), SHMCTL_ANON, 0, 0), EINVAL);
 }
 
 CASE(einval_for_phys_without_whole_pages)
@@ -45,7 +53,7 @@ CASE(enomem)
     CHECK_FAILS(shm_ctl(fd, SHMCTL_ANON, 0, 128 * MIB), ENOMEM);
     CHECK_FAILS(shm_ctl(fd, SHMCTL_ANON | SHMCTL_PHYS, 0, 128 * MIB), ENOMEM);
     CHECK_FAILS(shm_ctl(fd, SHMCTL_ANON | SHMCTL_ISADMA, 0, 16 * MIB), ENOMEM);
-    CHECK_EQ(shm_ctl(fd, SHMCTL_ANON, 0, UINT64_MAX), -1);
+    CHECK_FAILS(shm_ctl(fd, SHMCTL_ANON, 0, UINT64_MAX), ENOMEM);
     CHECK_GE(system_bytes("MemFree"), 32 * MIB);
 }
 

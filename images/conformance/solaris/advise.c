@@ -15,13 +15,26 @@ CASE(no_advice_discards_data)
     }
 }
 
-CASE(dontneed_pages_out_and_willneed_pages_in)
+CASE(advice_that_can_only_discard_is_einval)
+{
+    CHECK_FAILS(advise(map_shared(PAGE), PAGE, MADV_REMOVE, 0), EINVAL);
+}
+
+CASE(dontneed_makes_pages_the_first_to_go)
 {
     char *memory = map_private(4 * PAGE);
     stamp(memory, 4 * PAGE, 1);
     OK(advise(memory, 4 * PAGE, MADV_DONTNEED, SHARED));
-    CHECK_EQ(resident_pages(memory, 4 * PAGE), 4);
+    CHECK_EQ(smaps_bytes(memory, "Referenced"), 4 * PAGE);
     OK(advise(memory, 4 * PAGE, MADV_DONTNEED, 0));
+    CHECK_EQ(smaps_bytes(memory, "Referenced"), 0);
+}
+
+CASE(willneed_brings_pages_back)
+{
+    char *memory = map_private(4 * PAGE);
+    stamp(memory, 4 * PAGE, 1);
+    OK(advise(memory, 4 * PAGE, MADV_PAGEOUT, 0));
     CHECK_EQ(resident_pages(memory, 4 * PAGE), 0);
     OK(advise(memory, 4 * PAGE, MADV_WILLNEED, 0));
     CHECK_EQ(resident_pages(memory, 4 * PAGE), 4);

@@ -21,9 +21,11 @@ CASE(the_heap_present_and_future)
     CHECK_EQ(page_size_at(before), LARGE_PAGE);
     CHECK_EQ(page_size_at(after), LARGE_PAGE);
 
+    // The break stays exact, while the heap's mapping moves in whole large pages.
     CHECK_EQ(raw_brk(after + MIB), after + MIB);
     CHECK_STAMPED(after, MIB, 1);
-    CHECK_UNMAPPED(after + MIB);
+    CHECK_EQ(page_size_at(after), LARGE_PAGE);
+    CHECK_UNMAPPED(after + LARGE_PAGE);
 
     OK(prefer_size(NULL, 0, MHA_MAPSIZE_BSSBRK, PAGE));
     CHECK_EQ(page_size_at(grow_heap()), PAGE);

@@ -1,0 +1,131 @@
+//! Runs sequences on the host's Linux and in a guest, and describes where they differ.
+
+use std::{fmt::Write, fs, ops::Range, path::Path, process::Command};
+
+use crate::{
+    generate::{Operation, Sequence, sequence},
+    harness::{self, Finished},
+    shrink::shrink,
+};
+
+const SEQUENCES_PER_VM: usize = 100;
+/// Shrinking is slow, and one fault tends to show many times.
+const MOST_DESCRIBED: usize = 4;
+
+pub struct Machine {
+    pub options: &'static [&'static str],
+    /// Nearly all of its memory is taken before the sequences start.
+    pub squeezed: bool,
+}
+
+pub struct Comparison {
+    pub operations: usize,
+    pub differing_seeds: Vec<u64>,
+    /// A short case for each of the first few.
+    pub cases: String,
+}
+
+/// One line of results for each operation.
+struct Results {
+    host: Vec<String>,
+    guest: Vec<String>,
+    /// How the guest failed, if it did.
+    failure: Option<String>,
+}
+
+impl Results {
+    fn first_difference(&self, mut lines: Range<usize>) -> Option<usize> {
+        lines.find(|&line| self.host.get(line) != self.guest.get(line))
+    }
+
+    fn differ(&self) -> bool {
+        self.host != self.guest || self.failure.is_some()
+    }
+}
+
+fn lines(finished: &Finished) -> Vec<String> {
+    finished.stdout.lines().map(String::from).collect()
+}
+
+impl Machine {
+    pub fn compare(&self, seeds: Range<u64>) -> Comparison {
+        let mut comparison = Comparison {
+            operations: 0,
+            differing_seeds: Vec::new(),
+            cases: String::new(),
+        };
+        let seeds: Vec<u64> = seeds.collect();
+        for batch in seeds.chunks(SEQUENCES_PER_VM) {
+            self.compare_batch(batch, &mut comparison);
+        }
+        comparison
+    }
+
+    fn compare_batch(&self, seeds: &[u64], comparison: &mut Comparison) {
+        let generate = |seed: &u64| sequence(*seed, self.squeezed);
+        let sequences: Vec<Sequence> = seeds.iter().map(generate).collect();
+        let results = self.replay(&sequences.concat());
+        let mut start = 0;
+        for (&seed, mut sequence) in seeds.iter().zip(sequences) {
+            let lines = start..start + sequence.len();
+            start = lines.end;
+            comparison.operations += sequence.len() - 1;
+            let Some(line) = results.first_difference(lines.clone()) else {
+                continue;
+            };
+            comparison.differing_seeds.push(seed);
+            if comparison.differing_seeds.len() <= MOST_DESCRIBED {
+                sequence.truncate(line - lines.start + 1);
+                let case = self.describe(&shrink(sequence, |part| self.replay(part).differ()));
+                writeln!(comparison.cases, "seed {seed}:\n{case}").unwrap();
+            }
+            if line >= results.guest.len() {
+                return;
+            }
+        }
+        assert_eq!(results.failure, None, "seeds {seeds:?}");
+    }
+
+    /// The operations with the host's results, and the guest's where they differ.
+    fn describe(&self, operations: &[Operation]) -> String {
+        let results = self.replay(operations);
+        let mut text = String::new();
+        for (line, operation) in operations.iter().enumerate() {
+            let host = &results.host[line];
+            writeln!(text, "  {:44} {host}", operation.to_string()).unwrap();
+            match results.guest.get(line) {
+                Some(guest) if guest != host => {
+                    writeln!(text, "  {:>44} {guest}", "but in the guest:").unwrap();
+                }
+                _ => {}
+            }
+        }
+        text + &results.failure.unwrap_or_default()
+    }
+
+    fn replay(&self, operations: &[Operation]) -> Results {
+        let program = harness::compile("images/differential/replay.c");
+        let folder = harness::scratch();
+        let script = folder.path().join("script");
+        let text: String = operations.iter().map(|line| format!("{line}\n")).collect();
+        fs::write(&script, text).unwrap();
+
+        let args: [&Path; 2] = [&script, folder.path()];
+        let host = harness::run(Command::new(&program).args(args)).assert_status(0);
+        assert_eq!(lines(&host).len(), operations.len(), "{}", host.stderr);
+
+        let mut pagelab = harness::pagelab();
+        pagelab.arg("run").args(self.options);
+        let timeout = 30 + operations.len() / 100;
+        pagelab.args(["--timeout", &timeout.to_string(), "--share"]);
+        pagelab.arg(format!("{}:rw", folder.path().display()));
+        pagelab.arg(&program).args(args);
+        let guest = harness::run(pagelab.args(self.squeezed.then_some("--squeeze")));
+        Results {
+            host: lines(&host),
+            guest: lines(&guest),
+            failure: (guest.status != 0)
+                .then(|| format!("status {}: {}", guest.status, guest.stderr)),
+        }
+    }
+}
