@@ -39,6 +39,9 @@ const MSR_STAR: u32 = 0xc000_0081;
 const MSR_LSTAR: u32 = 0xc000_0082;
 const MSR_FLAG_MASK: u32 = 0xc000_0084;
 
+const INTERRUPT_FLAG: u64 = 0x200;
+/// Trap, direction, nested task and alignment check.
+const CLEARED_BY_SYSCALL: u64 = 0x4_4500;
 /// The flags a program may choose: arithmetic, trap, direction, resume, alignment check and ID.
 const PROGRAM_FLAGS: u64 = 0x25_0dd5;
 
@@ -128,9 +131,15 @@ impl Cpu {
         area.tss.port_map = Tss::NO_PORTS;
 
         cpu.write_msr(MSR_STAR, KERNEL_CODE << 32);
+        // Ring 0 must not be interrupted on a program's stack. But where `syscall` stays in ring 3,
+        // nothing could turn interrupts on again.
+        let interrupts = if cpu.syscall_enters_ring_0() {
+            INTERRUPT_FLAG
+        } else {
+            0
+        };
+        cpu.write_msr(MSR_FLAG_MASK, CLEARED_BY_SYSCALL | interrupts);
         cpu.write_msr(MSR_LSTAR, cpu.label(NUCLEUS.call_entry));
-        // Trap, interrupt, direction, nested task and alignment check.
-        cpu.write_msr(MSR_FLAG_MASK, 0x4_4700);
         // The power-on table, but with write-combining in entry 1.
         cpu.write_msr(MSR_PAT, 0x0007_0406_0007_0106);
         let boot_cpu: u64 = if index == 0 { 0x100 } else { 0 };
@@ -139,6 +148,15 @@ impl Cpu {
         // Deadline mode.
         cpu.write_msr(MSR_APIC_TIMER, 0x4_0000 | u64::from(nucleus::TIMER_VECTOR));
         cpu
+    }
+
+    /// True on hardware, and false on PVM. Only for use before the APIC is enabled.
+    fn syscall_enters_ring_0(self) -> bool {
+        self.write_msr(MSR_LSTAR, self.label(NUCLEUS.call_probe));
+        let selector: u32;
+        // SAFETY: the probe returns at once, and changes only these registers and the free stack.
+        unsafe { asm!("syscall", out("eax") selector, out("rcx") _, out("rdx") _, out("r11") _) };
+        selector & 3 == 0
     }
 
     /// The CPU that runs this code, found from its stack.

@@ -6,7 +6,7 @@
 .globl pagelab_nucleus
 pagelab_nucleus:
 .Larea:
-.irp label, end, exceptions, interrupts, shootdown, call_entry, call_entered, trap_entered, enter_program, do_call, do_invlpg, do_load_root, do_wrmsr, do_out, do_halt, load_root, flush_list_end
+.irp label, end, exceptions, interrupts, shootdown, call_probe, call_entry, call_entered, trap_entered, enter_program, do_call, do_invlpg, do_load_root, do_wrmsr, do_out, do_halt, load_root, flush_list_end
     .quad .L\label - .Larea
 .endr
 
@@ -128,6 +128,17 @@ pagelab_nucleus:
 .endr
 .Lflush_list_end:
     ret
+
+// Returns from a `syscall` with the CS that it ran under in eax. It works in either ring.
+.Lcall_probe:
+    mov eax, cs
+    mov rdx, rsp
+    push {user_data}
+    push rdx
+    push r11
+    push {user_code}
+    push rcx
+    iretq
 
 // `syscall` lands here: in ring 0 on hardware, but still in ring 3 on PVM.
 .Lcall_entry:
