@@ -57,6 +57,8 @@ struct Auditor<'a> {
     ram: Vec<Range<u64>>,
     backed: Vec<Range<u64>>,
     tables: HashSet<u64>,
+    /// The kernel keeps an empty table for each large page, so that a split cannot fail.
+    spare_tables: u64,
     /// At each index of `frames`, how the number of entries and of locked entries differs from the
     /// index before. A large page then costs no more than a small one.
     steps: Vec<(i64, i64)>,
@@ -74,6 +76,7 @@ impl Snapshot {
             ram: layout::ram_ranges(hardware.memory).collect(),
             backed: hardware.backed(),
             tables: HashSet::new(),
+            spare_tables: 0,
             steps: vec![(0, 0); frames.0.len() + 1],
             audit: Audit {
                 complete: self.facts().description.is_some(),
@@ -131,6 +134,7 @@ impl Auditor<'_> {
             }
             Visit::Leaf(leaf) => {
                 self.audit.entries += 1;
+                self.spare_tables += u64::from(leaf.level > 1);
                 let verdict = self.check_target(leaf);
                 if let Err(message) = verdict.and_then(|()| self.check_mapping(entry, leaf)) {
                     self.report(pid, Some(leaf.addr), message);
@@ -236,6 +240,10 @@ impl Auditor<'_> {
                 None => format!("has the unknown kind {}", frame.kind),
                 Some(FrameKind::Kernel) => continue,
                 Some(FrameKind::PageTable) if self.tables.contains(&phys) => continue,
+                Some(FrameKind::PageTable) if frame.maps == 0 && self.spare_tables > 0 => {
+                    self.spare_tables -= 1;
+                    continue;
+                }
                 Some(FrameKind::PageTable) => "is a page table that nothing uses".into(),
                 _ if i64::from(frame.maps) != maps => {
                     format!("counts {} entries, but {maps} map it", frame.maps)
