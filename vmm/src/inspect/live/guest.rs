@@ -59,15 +59,24 @@ pub(super) fn hardware(vm: &VmHandle) -> Hardware {
 /// The device windows, and the RAM that has ever been touched. This keeps a dump or a search of a
 /// large, mostly unused machine quick.
 pub(super) fn populated(vm: &VmHandle) -> Vec<Span> {
+    let backed = hardware(vm).backed();
     let mut spans = Vec::new();
     for region in vm.memory().iter() {
-        let (addr, len) = (region.start_addr().raw_value(), region.len());
-        let whole = Span { addr, len };
-        let touched = (!DEVICE_HOLE.contains(&addr))
-            .then(|| touched(region.as_ptr() as u64, whole).ok())
-            .flatten();
-        for span in touched.unwrap_or_else(|| vec![whole]) {
-            extend(&mut spans, span);
+        let base = region.start_addr().raw_value();
+        // A region may reach across the ROM hole.
+        for range in &backed {
+            let addr = range.start.max(base);
+            let len = range.end.min(base + region.len()).saturating_sub(addr);
+            let whole = Span { addr, len };
+            if len == 0 {
+                continue;
+            }
+            let touched = (!DEVICE_HOLE.contains(&addr))
+                .then(|| touched(region.as_ptr() as u64 + (addr - base), whole).ok())
+                .flatten();
+            for span in touched.unwrap_or_else(|| vec![whole]) {
+                extend(&mut spans, span);
+            }
         }
     }
     spans

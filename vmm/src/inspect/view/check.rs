@@ -9,7 +9,7 @@ use std::{
 use pagelab_abi::{
     frame::{FrameInfo, FrameKind},
     inspect::Mapping,
-    layout::{self, GLOBAL_WINDOW, PAGE_SIZE},
+    layout::{self, PAGE_SIZE},
     pte::Pte,
 };
 use serde::Serialize;
@@ -186,8 +186,7 @@ impl Auditor<'_> {
     fn check_mapping(&self, entry: &ProcessEntry, leaf: Leaf) -> Result<(), String> {
         let mapping = match entry.mapping_at(leaf.addr) {
             Some(mapping) => mapping,
-            // QNX's global objects can be visible to processes that never mapped them.
-            None if !self.audit.complete || GLOBAL_WINDOW.contains(&leaf.addr) => return Ok(()),
+            None if !self.audit.complete => return Ok(()),
             None => return Err("has an entry but no mapping".into()),
         };
         if mapping.end - leaf.addr < leaf.size() {
