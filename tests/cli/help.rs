@@ -42,7 +42,7 @@ fn every_option_is_in_the_docs_the_manual_and_the_completions() {
 fn usage_errors_keep_each_commands_statuses() {
     let desk = Desk::empty();
     assert_has(&desk.pagelab("").assert_status(125).stderr, "Usage");
-    assert_has(&desk.pagelab("rnu").assert_status(125).stderr, "'run'");
+    assert_has(&desk.pagelab("runn").assert_status(125).stderr, "'run'");
     desk.pagelab("test --jobs 0").assert_status(1);
     desk.pagelab("test --tap --json").assert_status(1);
     let version = desk.pagelab("--version").assert_status(0).stdout;

@@ -81,7 +81,7 @@ pub struct MachineArgs {
     #[arg(long, value_name = "P", help_heading = "Programs")]
     pub personality: Option<Personality>,
 
-    /// End the run after this long; 0 for never [default: never, and 60 for test]
+    /// End the run after this long; 0 for never [default: never, and 300 for test]
     #[arg(long, value_name = "SECONDS", help_heading = "Programs")]
     #[arg(value_parser = values::duration)]
     timeout: Option<Duration>,

@@ -148,9 +148,8 @@ impl Compiler {
         command.env_remove("CC").env_remove("PAGELAB_CC");
         command.args(&self.own_args).args(arguments.leniency());
         command.arg("-isystem").arg(self.headers()?);
-        if !settings.dynamic {
-            command.args(arguments.static_option());
-        }
+        let static_option = arguments.static_option().filter(|_| !settings.dynamic);
+        command.args(static_option);
         if let Some(personality) = settings.personality {
             command.arg(personality.definition());
             if arguments.links() {
@@ -158,7 +157,11 @@ impl Compiler {
                 command.arg(self.personality_object(personality)?);
             }
         }
-        command.args(args);
+        // GCC lets a later `-pie` cancel `-static-pie`.
+        command.args(
+            args.iter()
+                .filter(|word| static_option.is_none() || *word != "-pie"),
+        );
         Ok(command)
     }
 

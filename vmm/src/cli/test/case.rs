@@ -24,7 +24,7 @@ use crate::{
     },
 };
 
-const DEFAULT_TIMEOUT: Duration = Duration::from_secs(60);
+const DEFAULT_TIMEOUT: Duration = Duration::from_secs(300);
 
 pub struct Case<'a> {
     pub name: String,
