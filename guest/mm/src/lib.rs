@@ -37,6 +37,7 @@ mod query;
 mod reclaim;
 mod remap;
 mod reverse;
+mod selection;
 mod space;
 mod swap;
 mod sync;
@@ -68,6 +69,7 @@ use pagelab_abi::{
     layout::{PAGE_SIZE, Span},
 };
 pub use query::{Page, Totals, Usage};
+pub use selection::Selection;
 pub use space::{Limits, Space, SpaceId};
 
 /// What the memory manager is given at boot.

@@ -200,14 +200,17 @@ impl<H: Hardware> Memory<H> {
 
     /// Gives a page to each of `indices`, or to none.
     pub fn allocate_pages(&mut self, id: ObjectId, indices: Range<u64>) -> Result<()> {
-        let count = indices.end - indices.start;
+        let (object, count) = (self.object(id), indices.end - indices.start);
+        let grows = object.is_special() && indices.end > object.page_count();
+        EINVAL.when(grows, "an object given to shm_ctl cannot grow")?;
         ENOSPC.when(
             count > self.frames.total() + self.swap.total(),
             "larger than RAM and swap together",
         )?;
         let mut added: Vec<Range<u64>> = Vec::new();
         let result = indices.into_iter().try_for_each(|index| {
-            if self.object(id).pages.contains_key(&index) {
+            if self.object(id).pages.contains_key(&index) || self.object(id).frame(index).is_some()
+            {
                 return Ok(());
             }
             self.admit(2 * size_of_val(added.as_slice()))?;

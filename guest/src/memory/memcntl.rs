@@ -5,40 +5,10 @@ use pagelab_abi::{
     calls::*,
     error::{EAGAIN, EBUSY, EINVAL, EPERM, Result},
 };
-use pagelab_mm::{LockMode, MapFlags, Mapping, PageRange, Prot};
+use pagelab_mm::{LockMode, MapFlags, Mapping, PageRange, Selection};
 
 use super::{HOLE, advise::Advice, page_aligned, sync::check_sync_flags};
 use crate::{kernel::Kernel, task::Resource};
-
-/// The `attr` argument, once checked.
-#[derive(Clone, Copy)]
-struct Selection(u32);
-
-impl Selection {
-    fn decode(attr: u32) -> Result<Self> {
-        let known = u32::from(Prot::all().bits()) | SHARED | PRIVATE | PROC_TEXT | PROC_DATA;
-        EINVAL.when(attr & !known != 0, "unknown selection criteria")?;
-        EINVAL
-            .when(
-                attr & (SHARED | PRIVATE) == SHARED | PRIVATE,
-                "both SHARED and PRIVATE",
-            )
-            .map(|()| Self(attr))
-    }
-
-    /// Every criterion given must hold; text and data together mean either.
-    fn picks(self, mapping: &Mapping) -> bool {
-        let (has, prot) = (
-            |bits: u32| self.0 & bits != 0,
-            Prot::from_bits_truncate(self.0 as u8),
-        );
-        let text = has(PROC_TEXT) && mapping.prot == Prot::READ | Prot::EXEC;
-        let data = has(PROC_DATA) && mapping.prot.contains(Prot::WRITE);
-        (prot.is_empty() || prot == mapping.prot)
-            && !has(if mapping.is_shared() { PRIVATE } else { SHARED })
-            && (!has(PROC_TEXT | PROC_DATA) || !mapping.is_shared() && (text || data))
-    }
-}
 
 impl Kernel {
     pub fn memcntl(
@@ -163,10 +133,7 @@ impl Kernel {
     pub fn plock(&mut self, operation: u32) -> Result<u64> {
         self.require_root_to_lock()?;
         let held = self.image_mut().plocked;
-        let criteria = |parts: u32| {
-            let bit = |part: u32, criterion: u32| if parts & part != 0 { criterion } else { 0 };
-            Selection(bit(TXTLOCK, PROC_TEXT) | bit(DATLOCK, PROC_DATA))
-        };
+        let criteria = |parts: u32| Selection::segments(parts & TXTLOCK != 0, parts & DATLOCK != 0);
         let wanted = match operation {
             UNLOCK => {
                 EINVAL.when(held == 0, "nothing is locked")?;
