@@ -158,6 +158,11 @@ impl<H: Hardware> Memory<H> {
         addr: VirtAddr,
         write: bool,
     ) -> Result<Resolution, Error> {
+        let past_end = |object| mapping.index_of(addr) >= self.object(object).page_count();
+        EIO.when(
+            mapping.object.is_some_and(past_end),
+            "the page lies past the end of the file",
+        )?;
         let slot = self.make_slot(root, addr, 1)?;
         let entry = self.entry(slot);
         if entry.is_resident() {
@@ -170,12 +175,7 @@ impl<H: Hardware> Memory<H> {
         let (frame, resolution) = if entry.has(Pte::SWAPPED) {
             (self.swap_in(SwapSlot::of(entry))?, Resolution::SwapIn)
         } else if let Some(object) = mapping.object {
-            let index = mapping.index_of(addr);
-            EIO.when(
-                index >= self.object(object).page_count(),
-                "the page lies past the end of the file",
-            )?;
-            let (frame, resolution) = self.object_page(object, index)?;
+            let (frame, resolution) = self.object_page(object, mapping.index_of(addr))?;
             if !write || mapping.is_shared() {
                 self.install(mapping, slot, frame, write, FlushReason::Fault);
                 return Ok(resolution);
