@@ -11,6 +11,7 @@ mod faults;
 mod memory;
 mod repetition;
 mod shares;
+mod standard_kvm;
 mod windows;
 
 use std::{path::PathBuf, process::Command};

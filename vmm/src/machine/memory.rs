@@ -75,18 +75,16 @@ pub(crate) fn install(fd: VmFd, memory: GuestMemoryMmap) -> Result<BackedVm, Err
     Ok(vm)
 }
 
+/// Asks for huge pages, and keeps the RAM from child processes: a `fork` by the library's user
+/// would otherwise make all of it copy-on-write.
 #[expect(unsafe_code)]
 fn map_ram(range: Range<u64>) -> io::Result<GuestRegionMmap> {
     let mapping = map_aligned((range.end - range.start) as usize)?;
-    // SAFETY: the range is exactly this mapping, and the advice does not change its contents.
-    // A host without huge pages refuses, which costs only speed.
-    let _ = unsafe {
-        madvise(
-            mapping.as_ptr().cast(),
-            mapping.size(),
-            Advice::LinuxHugepage,
-        )
-    };
+    for advice in [Advice::LinuxHugepage, Advice::LinuxDontFork] {
+        // SAFETY: the range is exactly this mapping, and the advice does not change its contents.
+        // A refusal costs only speed.
+        let _ = unsafe { madvise(mapping.as_ptr().cast(), mapping.size(), advice) };
+    }
     place(mapping, range.start)
 }
 
