@@ -2,7 +2,7 @@
 
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
 
-/// All zeroes is a free frame that has never been used, so the table needs no initialising.
+/// All zeroes is a free frame that holds zeroes, so the table needs no initialising.
 /// Entries for addresses that are not RAM stay zero.
 #[derive(
     Clone, Copy, Debug, Default, PartialEq, Eq, FromBytes, IntoBytes, Immutable, KnownLayout,
@@ -73,7 +73,7 @@ impl FrameInfo {
 bitflags::bitflags! {
     #[derive(Clone, Copy, Debug, PartialEq, Eq)]
     pub struct FrameFlags: u8 {
-        /// Allocated at least once, so perhaps not zero.
+        /// Perhaps not all zeroes.
         const USED = 1;
         /// Newer than its copy in a file or in swap.
         const DIRTY = 2;

@@ -8,7 +8,7 @@ use core::sync::atomic::Ordering;
 use pagelab_abi::{
     host::{Answer, FileRequest, Request, Time},
     inspect::Counters,
-    layout::{BOOT_TABLES, MAX_CPUS, PAGE_SIZE, Span},
+    layout::{BOOT_TABLES, MAX_CPUS, Span},
     pte::Pte,
     trace::{Event, EventKind, FlushReason},
 };
@@ -158,7 +158,7 @@ impl Hardware for Machine {
     }
 
     fn copy_page(&mut self, to: Frame, from: Frame) {
-        physical::copy(to.addr(), from.addr(), PAGE_SIZE);
+        physical::copy_page(to.addr(), from.addr());
     }
 
     fn entry(&self, addr: u64) -> Pte {

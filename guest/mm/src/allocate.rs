@@ -113,7 +113,10 @@ impl<H: Hardware> Memory<H> {
         }
         let info = &mut self.frames[frame];
         if info.pins == 0 {
+            // An empty table is all zeroes, which saves writing to a page that a shadow MMU watches.
+            let blank = info.is(FrameKind::PageTable) && info.maps == 0;
             self.frames.release(frame);
+            self.frames[frame].set(FrameFlags::USED, !blank);
         } else {
             (info.kind, info.flags) = (FrameKind::Claimed as u8, FrameFlags::USED.bits());
             (info.owner, info.index) = (0, 0);

@@ -6,6 +6,7 @@ use pagelab_abi::{
     error::{ENOMEM, Result},
     frame::FrameKind,
     layout::{DIRECT_MAP, PAGE_SIZE},
+    pte::Pte,
     trace::{EventKind, FlushReason},
 };
 
@@ -145,6 +146,10 @@ impl Space {
     }
 }
 
+fn kernel_slot(root: Root, table: Frame) -> Slot {
+    Slot::new(root, table, TOP_LEVEL, VirtAddr(DIRECT_MAP))
+}
+
 impl<H: Hardware> Memory<H> {
     /// An empty space for process `owner`.
     pub fn create_space(&mut self, owner: u32, limits: Limits) -> Result<SpaceId> {
@@ -155,13 +160,8 @@ impl<H: Hardware> Memory<H> {
             frame,
             owner,
         };
-        let kernel_slot = |table| Slot::new(root, table, TOP_LEVEL, VirtAddr(DIRECT_MAP));
-        self.hw.replace_entry(
-            kernel_slot(frame).location(),
-            self.entry(kernel_slot(self.kernel_root)),
-        );
-        let info = &mut self.frames[frame];
-        (info.owner, info.index, info.maps) = (root.space.0, TOP_LEVEL.into(), 1);
+        (self.frames[frame].owner, self.frames[frame].index) = (root.space.0, TOP_LEVEL.into());
+        self.set_kernel_entry(root, self.entry(kernel_slot(root, self.kernel_root)));
         let space = Space {
             root,
             limits,
@@ -188,11 +188,19 @@ impl<H: Hardware> Memory<H> {
             self.remove_range(id, range, FlushReason::Exit);
         }
         self.spaces.remove(&id);
+        self.set_kernel_entry(root, Pte(0));
         self.free(root.frame);
         self.hw.trace(|| EventKind::Free {
             phys: root.frame.addr(),
             frames: 1,
         });
+    }
+
+    /// The one entry that no `Edit` writes: no CPU has the root loaded, and all others are zero.
+    fn set_kernel_entry(&mut self, root: Root, entry: Pte) {
+        self.hw
+            .replace_entry(kernel_slot(root, root.frame).location(), entry);
+        self.frames[root.frame].maps = u32::from(entry != Pte(0));
     }
 
     /// Panics if the space has been destroyed.

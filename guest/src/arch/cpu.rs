@@ -39,6 +39,7 @@ const MSR_STAR: u32 = 0xc000_0081;
 const MSR_LSTAR: u32 = 0xc000_0082;
 const MSR_FLAG_MASK: u32 = 0xc000_0084;
 
+const BREAKPOINT: usize = 3;
 const INTERRUPT_FLAG: u64 = 0x200;
 /// Trap, direction, nested task and alignment check.
 const CLEARED_BY_SYSCALL: u64 = 0x4_4500;
@@ -110,7 +111,7 @@ impl Cpu {
 
         for vector in 0..nucleus::EXCEPTIONS {
             let stub = cpu.label(NUCLEUS.exceptions) + vector as u64 * STUB_SIZE;
-            area.idt[vector] = Gate::new(stub, vector == 3);
+            area.idt[vector] = Gate::new(stub, vector == BREAKPOINT);
         }
         for offset in 0..3 {
             let stub = cpu.label(NUCLEUS.interrupts) + offset as u64 * STUB_SIZE;
@@ -270,11 +271,14 @@ impl Cpu {
 
     /// Runs one of the nucleus's `do_` operations in ring 0.
     fn privileged(self, operation: u64, rdi: u64, rcx: u64, rdx: u64, rax: u64) {
-        // SAFETY: the operations change only rax, and ring 0 has its own stack. None of them can
-        // unmap the kernel: every root shares the direct map.
+        // SAFETY: only this CPU uses its IDT, and no program runs before the gate is put back. The
+        // operations change only rax, and ring 0 has its own stack. None of them can unmap the
+        // kernel: every root shares the direct map.
         unsafe {
-            asm!("int3", in("rsi") self.label(operation), in("rdi") rdi, in("rcx") rcx, in("rdx") rdx,
-                inout("rax") rax => _, options(nostack));
+            let gate = &raw mut (*self.area()).idt[BREAKPOINT];
+            let usual = gate.replace(Gate::new(self.label(operation), true));
+            asm!("int3", in("rdi") rdi, in("rcx") rcx, in("rdx") rdx, inout("rax") rax => _, options(nostack));
+            gate.write(usual);
         }
     }
 

@@ -46,11 +46,6 @@ pagelab_nucleus:
         jne 2f
         and qword ptr [rsp + 16], ~0x100
         iretq
-    .elseif \vector == 3
-        // The kernel asks for a privileged operation with `int3`, and names it in rsi.
-        came_from_kernel
-        jne 2f
-        jmp rsi
     .elseif \vector == 14
         mov rsp, cr2
         mov [rip + .Larea + {fault_address}], rsp
@@ -92,6 +87,7 @@ pagelab_nucleus:
     pop rax
     iretq
 
+// The kernel's privileged operations: it points the breakpoint gate at one, and executes `int3`.
 .Ldo_call:
     call rdi
     iretq

@@ -9,7 +9,7 @@ use core::{
     sync::atomic::{AtomicU32, AtomicU64, Ordering},
 };
 
-use pagelab_abi::layout::{DIRECT_MAP, Span};
+use pagelab_abi::layout::{DIRECT_MAP, PAGE_SIZE, Span};
 use zerocopy::FromBytes;
 
 use super::cpu::CPU_AREAS_END;
@@ -54,14 +54,27 @@ pub fn write(addr: u64, from: &[u8]) {
     unsafe { ptr::copy_nonoverlapping(from.as_ptr(), pointer(addr), from.len()) };
 }
 
+/// Keeps the first stores to a page out of a `rep` instruction. A shadow MMU may still be watching
+/// a page that was once a table: a few plain stores make it give up, but it emulates `rep` to the end.
+fn warm_up(addr: u64) {
+    for _ in 0..4 {
+        // SAFETY: as in `write`; the caller is about to overwrite this byte anyway.
+        unsafe { pointer(addr).write_volatile(0) };
+    }
+}
+
 pub fn zero(addr: u64, len: u64) {
+    (addr..addr + len)
+        .step_by(PAGE_SIZE as usize)
+        .for_each(warm_up);
     // SAFETY: as in `write`.
     unsafe { pointer(addr).write_bytes(0, len as usize) };
 }
 
-pub fn copy(to: u64, from: u64, len: u64) {
-    // SAFETY: as in `read` and `write`.
-    unsafe { ptr::copy(pointer(from), pointer(to), len as usize) };
+pub fn copy_page(to: u64, from: u64) {
+    warm_up(to);
+    // SAFETY: as in `read` and `write`; two frames do not overlap.
+    unsafe { ptr::copy_nonoverlapping(pointer(from), pointer(to), PAGE_SIZE as usize) };
 }
 
 /// A word that the MMU or another CPU may also be changing.
@@ -86,7 +99,7 @@ pub fn carved_end() -> u64 {
 /// Takes zeroed memory for good. Only for use at boot, before frames are handed out.
 pub fn carve<T: FromBytes>(count: usize) -> (&'static mut [T], Span) {
     let len = (count * size_of::<T>()) as u64;
-    let addr = CARVED.fetch_add(len.next_multiple_of(4096), Ordering::Relaxed);
+    let addr = CARVED.fetch_add(len.next_multiple_of(PAGE_SIZE), Ordering::Relaxed);
     // SAFETY: the range is page-aligned RAM that is given out once, and any bytes are a valid `T`.
     (
         unsafe { slice::from_raw_parts_mut(pointer(addr).cast(), count) },

@@ -307,17 +307,29 @@ impl Kernel {
         self.bury_spaces();
         self.check_tlb();
         self.rouse_others();
+        self.arm_timer(running);
+    }
 
-        let sliced = running && (!self.sched.queue.is_empty() || self.process().watches_cpu_time());
+    /// Setting the timer and taking its interrupt are both costly, so it is only ever brought forward.
+    fn arm_timer(&mut self, running: bool) {
+        let contended = running && !self.sched.queue.is_empty();
+        let sliced = contended || running && self.process().watches_cpu_time();
+        // Whoever is woken would have to queue anyway, and each entry to the kernel looks for timers.
+        let earliest = if contended {
+            self.processor().slice_end
+        } else {
+            0
+        };
         let covered = |due: &u64| {
             self.sched
                 .processors
                 .iter()
-                .any(|processor| processor.alarm <= *due)
+                .any(|other| other.alarm <= *due)
         };
         let due = self
             .timers
             .next()
+            .map(|due| due.max(earliest))
             .filter(|due| !covered(due))
             .unwrap_or(NEVER);
         let processor = self.processor();
@@ -328,7 +340,8 @@ impl Kernel {
         };
         if wanted < processor.alarm {
             processor.alarm = wanted;
-            cpu.set_timer(self.memory.hw.clock.timestamp_at(wanted));
+            self.cpu()
+                .set_timer(self.memory.hw.clock.timestamp_at(wanted));
         }
     }
 
