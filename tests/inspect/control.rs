@@ -11,6 +11,7 @@ use pagelab::{
 };
 use rustix::process::Signal;
 use serde_json::json;
+use vm_memory::{Bytes, GuestAddress};
 
 use crate::{
     harness::wait_until,
@@ -157,9 +158,12 @@ fn a_hung_kernel_can_still_be_walked() {
     wait_until("the page is touched", || present().is_some());
     let (pid, phys) = present().unwrap();
 
+    let memory = session.vm().memory();
+    let rounds = || memory.read_obj::<u64>(GuestAddress(phys + 8)).unwrap();
+    let stopped_at = rounds();
+    wait_until("the program runs again", || rounds() != stopped_at);
+
     let _frozen = session.vm().freeze();
-    // The kernel may not yet have left the stop that the last snapshot asked for.
-    std::thread::sleep(std::time::Duration::from_millis(100));
     let snapshot = session.snapshot().unwrap();
     assert_eq!(snapshot.facts().state, State::Unresponsive);
     assert_eq!(snapshot.walk(pid, 0x1000_0000).unwrap().phys, Some(phys));

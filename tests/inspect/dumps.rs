@@ -64,8 +64,8 @@ fn an_output_that_cannot_be_written_is_refused_before_the_run() {
     for (options, message) in [
         ("--dump missing/core", "cannot write missing/core"),
         ("--dump .", "not a regular file"),
-        ("--dump scene", "is an input"),
-        ("--trace scene", "is an input"),
+        ("--dump scene", "name another file"),
+        ("--trace scene", "name another file"),
         ("--trace /dev/full", "No space left"),
         ("--socket missing/vm", "cannot listen on missing/vm"),
     ] {

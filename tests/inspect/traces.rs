@@ -112,6 +112,23 @@ fn filters_choose_by_process_event_and_address() {
 }
 
 #[test]
+fn long_runs_of_edits_are_cut_short_unless_they_are_asked_for() {
+    let lab = traced(program("flushes"));
+    let text = lab.pagelab("trace trace").assert_status(0).stdout;
+    let parts = [
+        "munmap(0x20000000, 1048576) = 0",
+        "pte 0x20000000",
+        "254 more like these",
+        "pte 0x200ff000",
+        "flush all (munmap)",
+        "= -1 EINVAL (",
+    ];
+    assert_in_order(&text, &parts);
+    let edits = lab.pagelab("trace trace --event pte --addr 0x20000000+1M");
+    assert_eq!(edits.stdout.lines().count(), 512);
+}
+
+#[test]
 fn the_perfetto_export_has_slices_and_a_track_for_flushes() {
     let lab = traced("one-page");
     lab.pagelab("trace trace --perfetto trace.json")

@@ -132,6 +132,15 @@ fn shm_and_who_join_an_object_to_its_frames_and_users() {
     let users =
         json!([{ "pid": pid, "addr": "0x20000005" }, { "pid": child, "addr": "0x20000005" }]);
     assert_eq!(who["mappings"], users);
+    let unread = lab.json("vm find 'never mapped'");
+    let owners = unread["matches"].as_array().unwrap().iter();
+    let mut in_object = owners.filter(|found| found["owner"] == "object /dev/shm/scene");
+    let unread = lab.json(&format!("vm who {}", in_object.next().unwrap()["phys"]));
+    assert_eq!(unread["mappings"], json!([]));
+    assert_eq!(
+        unread["untouched"][1],
+        json!({ "pid": child, "addr": "0x20002000" })
+    );
     assert_eq!(only(&who["objects"], "name", "/dev/shm/scene")["offset"], 5);
     assert_eq!(
         lab.text(&format!("vm read --phys {phys} 6 --raw")),

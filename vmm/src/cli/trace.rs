@@ -1,7 +1,7 @@
 //! `pagelab trace`.
 
 use std::{
-    fmt::Write as _,
+    fmt::{self, Write as _},
     io::BufWriter,
     path::{Path, PathBuf},
     process::ExitCode,
@@ -15,7 +15,7 @@ use crate::{
         self, Error,
         output::{AtomicFile, protect_input},
     },
-    trace::{AddressRange, Entry, EventName, Filter, Groups, Perfetto, Reader},
+    trace::{AddressRange, Entry, EventName, Filter, Groups, Perfetto, Reader, write_briefly},
 };
 
 #[derive(Args)]
@@ -56,7 +56,15 @@ pub fn run(args: TraceArgs) -> Result<ExitCode, Failure> {
             protect_input(&args.file, output)?;
             export(groups, output)?;
         }
-        None => print(groups, args.json)?,
+        None if args.json => print(groups, |text, group| {
+            group
+                .iter()
+                .try_for_each(|entry| writeln!(text, "{}", entry.to_json()))
+        })?,
+        None if filter.is_empty() => print(groups, write_briefly)?,
+        None => print(groups, |text, group| {
+            group.iter().try_for_each(|entry| writeln!(text, "{entry}"))
+        })?,
     }
     if !reader.is_complete() {
         failure::say(format_args!(
@@ -69,20 +77,16 @@ pub fn run(args: TraceArgs) -> Result<ExitCode, Failure> {
 
 type Group = inspect::Result<Vec<Entry>>;
 
-fn print(groups: impl Iterator<Item = Group>, json: bool) -> Result<(), Failure> {
+fn print(
+    groups: impl Iterator<Item = Group>,
+    write: impl Fn(&mut String, &[Entry]) -> fmt::Result,
+) -> Result<(), Failure> {
     let mut text = String::new();
     for group in groups {
         if group.is_err() || text.len() > 1 << 16 {
             failure::print(std::mem::take(&mut text))?;
         }
-        for entry in group? {
-            let written = if json {
-                writeln!(text, "{}", entry.to_json())
-            } else {
-                writeln!(text, "{entry}")
-            };
-            written.map_err(Failure::own)?;
-        }
+        write(&mut text, &group?).map_err(Failure::own)?;
     }
     failure::print(text)
 }

@@ -91,6 +91,10 @@ pub(crate) struct Filter {
 }
 
 impl Filter {
+    pub fn is_empty(&self) -> bool {
+        self.pids.is_empty() && self.ranges.is_empty() && self.events.is_empty()
+    }
+
     pub fn apply(&self, group: &mut Vec<Entry>) {
         if !self.ranges.is_empty() {
             self.keep_addresses(group);

@@ -35,3 +35,4 @@ pub(crate) use group::{Entry, Groups, What};
 pub use pagelab_abi::trace::{Access, Event, EventKind, FlushReason, Resolution};
 pub(crate) use perfetto::Perfetto;
 pub(crate) use ring::Ring;
+pub(crate) use text::write_briefly;

@@ -18,25 +18,45 @@ use crate::{
     signal_name,
 };
 
-/// The time in seconds, the CPU, the process and what happened.
 impl fmt::Display for Entry {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let micros = self.time / 1000;
-        let (seconds, micros) = (micros / 1_000_000, micros % 1_000_000);
-        write!(
-            out,
-            "{seconds}.{micros:06} cpu{} [pid {}",
-            self.cpu, self.pid
-        )?;
-        if self.tid != self.pid {
-            write!(out, " tid {}", self.tid)?;
-        }
-        let indent = if self.nested { "  " } else { "" };
-        write!(out, "] {indent}{}", self.describe())
+        write!(out, "{}{}", self.line_start(), self.describe())
     }
 }
 
 impl Entry {
+    /// The time in seconds, the CPU and the process.
+    fn line_start(&self) -> String {
+        let Self { cpu, pid, tid, .. } = *self;
+        let (seconds, micros) = (self.time / 1_000_000_000, self.time / 1000 % 1_000_000);
+        let thread = if tid == pid {
+            String::new()
+        } else {
+            format!(" tid {tid}")
+        };
+        let indent = if self.nested { "  " } else { "" };
+        format!("{seconds}.{micros:06} cpu{cpu} [pid {pid}{thread}] {indent}")
+    }
+
+    /// Whether both are frees, or the same edit of different pages.
+    fn is_like(&self, other: &Self) -> bool {
+        let pattern = |entry: &Self| match entry.what {
+            What::Other(EventKind::Pte {
+                root,
+                level,
+                old,
+                new,
+                ..
+            }) => {
+                let ignored = Pte::ADDRESS | Pte::ACCESSED;
+                Some((root, level, old & !ignored, new & !ignored))
+            }
+            What::Other(EventKind::Free { .. }) => Some((0, 0, 0, 0)),
+            _ => None,
+        };
+        pattern(self).is_some() && pattern(self) == pattern(other)
+    }
+
     /// What happened.
     pub fn describe(&self) -> String {
         match &self.what {
@@ -138,6 +158,24 @@ impl Entry {
             EventKind::Enter { .. } | EventKind::Return { .. } => String::new(),
         }
     }
+}
+
+/// Prints a group, with the middle of each long run of like edits or frees left out.
+pub(crate) fn write_briefly(out: &mut impl fmt::Write, group: &[Entry]) -> fmt::Result {
+    const LONGEST_RUN: usize = 8;
+    for run in group.chunk_by(|entry, next| entry.is_like(next)) {
+        match run {
+            [first, middle @ .., last] if run.len() > LONGEST_RUN => {
+                let (start, more) = (first.line_start(), middle.len());
+                writeln!(
+                    out,
+                    "{first}\n{start}... {more} more like these ...\n{last}"
+                )?;
+            }
+            _ => run.iter().try_for_each(|entry| writeln!(out, "{entry}"))?,
+        }
+    }
+    Ok(())
 }
 
 impl fmt::Display for Call {

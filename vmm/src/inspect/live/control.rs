@@ -22,6 +22,8 @@ use crate::{
 
 /// How long the kernel may take to stop before it counts as hung.
 const PATIENCE: Duration = Duration::from_secs(5);
+/// How long it may take over one command.
+const COMMAND_PATIENCE: Duration = Duration::from_secs(30);
 /// The most that the kernel's description of the machine may take, in bytes.
 const MAX_DESCRIPTION: usize = 1 << 30;
 
@@ -47,6 +49,8 @@ struct Board {
     dumping: bool,
     finished: bool,
     command: Option<Command>,
+    /// The kernel owes the outcome of a command.
+    busy: bool,
     outcome: Option<Result<Vec<u8>, Errno>>,
     description: Description,
     description_bytes: usize,
@@ -62,6 +66,7 @@ impl Control {
             dumping: false,
             finished: false,
             command: None,
+            busy: false,
             outcome: None,
             description: Description::default(),
             description_bytes: 0,
@@ -150,7 +155,7 @@ impl Control {
     }
 
     pub(super) fn deliver(&self, outcome: Result<Vec<u8>, Errno>) {
-        self.update(|board| board.outcome = Some(outcome));
+        self.update(|board| (board.outcome, board.busy) = (Some(outcome), false));
     }
 
     pub(super) fn collect(&self, records: Vec<Record>) -> Result<()> {
@@ -217,15 +222,20 @@ impl Control {
         let stopped = |board: &Board| {
             board.stops == stop && !board.finished && matches!(board.state, State::Stopped(_))
         };
+        let hung = || Error::NeedsKernel(State::Unresponsive.to_string());
         self.update(|board| {
+            if board.busy {
+                return Err(hung());
+            }
             board.outcome = None;
             board.description = Description::default();
             board.description_bytes = 0;
             if stopped(board) {
-                board.command = Some(command);
+                (board.command, board.busy) = (Some(command), true);
             }
-        });
-        let mut board = self.wait(Duration::MAX, |board| {
+            Ok(())
+        })?;
+        let mut board = self.wait(COMMAND_PATIENCE, |board| {
             board.outcome.is_some() || !stopped(board)
         });
         match board.outcome.take() {
@@ -234,6 +244,7 @@ impl Control {
             None if matches!(board.state, State::Panicked(_)) => {
                 Err(Error::NeedsKernel(board.state.to_string()))
             }
+            None if stopped(&board) => Err(hung()),
             None => Err(Error::Ended),
         }
     }

@@ -47,7 +47,7 @@ impl Hold {
         if self.kernel_answers() {
             match self.control.exchange(self.stop, Command::Describe) {
                 Ok((_, description)) => facts.description = Some(description),
-                // Describing a damaged machine can make its kernel panic.
+                // Describing a damaged machine can make its kernel panic or hang.
                 Err(Error::NeedsKernel(_)) => facts.state = State::Unresponsive,
                 Err(error) => return Err(error),
             }

@@ -15,10 +15,7 @@ use super::{Control, Hold, PauseAt, Watch, guest, hold::bare_facts};
 use crate::{
     End, Observer, ObserverResult, Outcome, VmHandle, gdb,
     inspect::{
-        Error, Result, Snapshot, State,
-        dump::DUMP_MODE,
-        output::{AtomicFile, protect_input},
-        socket::Server,
+        Error, Result, Snapshot, State, dump::DUMP_MODE, output::AtomicFile, socket::Server,
         tlb::Checker,
     },
     trace::{Recorder, Ring},
@@ -41,9 +38,7 @@ impl Watcher {
     /// Opens every output, so that a bad path is refused before anything runs.
     pub fn new(watch: &Watch, control: Control) -> Result<Self> {
         let vm = control.vm();
-        for output in [&watch.trace, &watch.dump].into_iter().flatten() {
-            protect_input(vm.program_path(), output)?;
-        }
+
         let create_dump = |path: &PathBuf| AtomicFile::create(path, DUMP_MODE);
         Ok(Self {
             pause_at: watch.pause_at.clone(),

@@ -44,12 +44,18 @@ function table(columns, rows) {
   const cells = (tag, row) =>
     row.map((cell, index) => {
       const className = tag === "th" ? columns[index][1].replace("mono", "") : columns[index][1];
-      return element(tag, { className, title: className === "name" ? cell : "" }, cell);
+      return element(tag, { className, title: className === "name" ? cell.title ?? cell : "" }, cell);
     });
   const head = element("tr", {}, ...cells("th", columns.map(([heading]) => heading)));
   const body = fill(element("tbody"), rows.map((row) => element("tr", {}, ...cells("td", row))));
   return element("table", {}, element("thead", {}, head), body);
 }
+
+/**
+ * A long path loses its folders.
+ * @type {(name: string) => string}
+ */
+const brief = (name) => (name.length > 32 ? name.replace(/^\/.*\//, "…/") : name);
 
 /** @type {(value: number | bigint) => string} */
 const hex = (value) => `0x${value.toString(16)}`;

@@ -64,7 +64,7 @@ function legendItem(owner) {
   return element(
     "span",
     { title: name, onmouseenter: () => dim(true), onmouseleave: () => dim(false) },
-    swatch(ownerColour(owner)), shorten(name, 40), " ", quiet(size(owner.size)),
+    swatch(ownerColour(owner)), shorten(brief(name), 40), " ", quiet(size(owner.size)),
   );
 }
 

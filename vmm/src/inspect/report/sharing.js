@@ -45,7 +45,7 @@ function node({ x, y, width, colour, chosen }, title, note, onclick) {
     "g", { class: chosen ? "node chosen" : "node" },
     shape("title", {}, title),
     shape("rect", { x, y: y - 17, width, height: 34, rx: 5, style: `stroke:${colour}` }),
-    shape("text", { x: x + 9, y: y - 2 }, shorten(title, Math.floor(width / 7.5))),
+    shape("text", { x: x + 9, y: y - 2 }, shorten(brief(title), Math.floor(width / 7.5))),
     shape("text", { x: x + 9, y: y + 11, class: "quiet" }, note),
   );
   group.onclick = onclick;

@@ -37,14 +37,14 @@ function pageStrip(pid, mapping) {
   return strip;
 }
 
-/** @type {(mapping: object) => string} */
-function mappingNotes({ name, locked, swapped, page_size }) {
+/** @type {(mapping: object) => HTMLElement} */
+function mappingName({ name, locked, swapped, page_size }) {
   const notes = [
     locked && `${size(locked)} locked`,
     swapped && `${size(swapped)} swapped`,
     page_size > PAGE && `${size(page_size)} pages`,
   ].filter(Boolean);
-  return notes.length ? `(${notes.join(", ")}) ${name}` : name;
+  return element("span", { title: name }, brief(name), " ", quiet(notes.join(", ")));
 }
 
 /** @type {(pid: number) => void} */
@@ -60,7 +60,7 @@ function drawMappings(pid) {
     size(mapping.size),
     size(mapping.resident),
     pageStrip(pid, mapping),
-    mappingNotes(mapping),
+    mappingName(mapping),
   ]);
   fill(byId("mappings"), [table(columns, rows)]);
   if (mappings.length > MAX_ROWS) byId("mappings").append(quiet(`and ${mappings.length - MAX_ROWS} more`));

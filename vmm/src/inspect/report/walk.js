@@ -65,7 +65,7 @@ function frameCard(phys) {
   const made = card("Frame", hex(phys), element(
     "div", {},
     element("p", {}, swatch(ownerColour(owner)), element("b", {}, ownerName(owner))),
-    element("p", {}, quiet(users.length ? `Mapped ${count(users.length, "time")}:` : "No process maps it.")),
+    element("p", {}, quiet(users.length ? count(users.length, "mapping") : "No process maps it.")),
     ...lines,
   ));
   made.classList.add("frame");

@@ -10,7 +10,7 @@ use crate::{
     trace::call_text,
 };
 
-const MAX_SHOWN: usize = 10;
+const MAX_SHOWN: usize = 50;
 
 /// Why the kernel edited a table. Each starts with a process id.
 #[derive(Clone, Copy, Debug)]
@@ -25,6 +25,14 @@ impl Cause {
         call.map_or(Self::Kernel(pid), |(number, args)| {
             Self::Call(pid, number, args)
         })
+    }
+
+    /// The call's number, if it is a call.
+    fn number(self) -> Option<u64> {
+        match self {
+            Self::Call(_, number, _) => Some(number),
+            _ => None,
+        }
     }
 }
 
@@ -57,9 +65,8 @@ struct Finding {
 pub(super) struct Findings {
     checks: u64,
     shown: Vec<Finding>,
-    /// Stale entries in all, and those in no finding that is shown.
+    /// Stale entries in all.
     entries: u64,
-    unshown: u64,
 }
 
 impl Findings {
@@ -73,7 +80,10 @@ impl Findings {
             if finding.example.is_table() && !change.is_table() {
                 (finding.example, finding.freed) = (change, freed);
             }
-        } else if self.shown.len() < MAX_SHOWN {
+            return;
+        }
+        self.make_room(cause.number());
+        if self.shown.len() < MAX_SHOWN {
             self.shown.push(Finding {
                 key,
                 cause: *cause,
@@ -81,8 +91,18 @@ impl Findings {
                 freed,
                 others: 0,
             });
-        } else {
-            self.unshown += 1;
+        }
+    }
+
+    /// Keeps the last three findings of each call and the last of any other cause, so that the C
+    /// library's start-up does not crowd out what the program itself did.
+    fn make_room(&mut self, number: Option<u64>) {
+        let kept = if number.is_some() { 3 } else { 1 };
+        let alike = |finding: &Finding| finding.cause.number() == number;
+        if self.shown.iter().filter(|each| alike(each)).count() == kept
+            && let Some(oldest) = self.shown.iter().position(alike)
+        {
+            self.shown.remove(oldest);
         }
     }
 
@@ -128,8 +148,13 @@ impl fmt::Display for Findings {
                 write!(out, "\n    and {} more like it", finding.others)?;
             }
         }
-        if self.unshown > 0 {
-            write!(out, "\n  and {} more in later calls", self.unshown)?;
+        let shown: u64 = self.shown.iter().map(|finding| 1 + finding.others).sum();
+        if self.entries > shown {
+            write!(
+                out,
+                "\n  and {} more from other calls and faults",
+                self.entries - shown
+            )?;
         }
         Ok(())
     }

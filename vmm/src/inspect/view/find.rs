@@ -134,7 +134,7 @@ impl fmt::Display for Found {
         if self.matches.is_empty() {
             return writeln!(out, "not found");
         }
-        let mut table = Columns::new(&[">PHYS", "FRAME", "MAPPED AT"]);
+        let mut table = Columns::new(&[">PHYS", "MAPPED AT", "FRAME"]);
         for found in &self.matches {
             let shown = found.mappings.iter().take(USERS_SHOWN);
             let mut users: Vec<_> = shown
@@ -144,7 +144,7 @@ impl fmt::Display for Found {
                 users.push(format!("{} more", found.mappings.len() - USERS_SHOWN));
             }
             let phys = format!("{:#x}", found.phys);
-            table.row(&[&phys, &found.owner, &users.join(", ")]);
+            table.row(&[&phys, &users.join(", "), &found.owner]);
         }
         table.fmt(out)?;
         if self.truncated {

@@ -279,7 +279,7 @@ impl fmt::Display for Frames {
         write!(out, "{zones}\n{owners}\n{runs}")?;
         match self.runs.len() - shown.len() {
             0 => Ok(()),
-            more => writeln!(out, "({} more with --all)", count(more as u64, "run")),
+            more => writeln!(out, "({} with --all)", count(more as u64, "more run")),
         }
     }
 }

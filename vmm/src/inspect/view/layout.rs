@@ -49,7 +49,7 @@ impl Snapshot {
         let high_end = memory_end(hardware.memory);
         let mut regions = vec![
             region(0..VGA_WINDOW.start, "ram", "low RAM"),
-            region(VGA_WINDOW, "vga", "VGA window, text at 0xb8000"),
+            region(VGA_WINDOW, "vga", "VGA window"),
             region(ROM_HOLE, "hole", "ROM hole"),
             region(ISA_DMA_ZONE, "ram", "ISA DMA zone"),
             region(KERNEL_IMAGE, "ram", "kernel image"),

@@ -150,8 +150,8 @@ impl fmt::Display for SharedObject {
             writeln!(out, "  frames  {start:#x}-{end:#x}, offset {offset:#x}")?;
         }
         if self.frames.len() > RUNS_SHOWN {
-            let more = count((self.frames.len() - RUNS_SHOWN) as u64, "run");
-            writeln!(out, "          ({more} more with --json)")?;
+            let more = count((self.frames.len() - RUNS_SHOWN) as u64, "more run");
+            writeln!(out, "          ({more} with --json)")?;
         }
         for user in &self.users {
             writeln!(

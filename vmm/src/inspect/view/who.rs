@@ -1,8 +1,14 @@
 //! `who`: from a physical address back to its users.
 
-use std::fmt;
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    fmt,
+};
 
-use pagelab_abi::{inspect::ObjectKind, pte::Pte};
+use pagelab_abi::{
+    inspect::{ObjectKind, Process},
+    pte::Pte,
+};
 use serde::Serialize;
 
 use super::{Owner, frames::Owners, variant_name};
@@ -30,7 +36,9 @@ pub struct Who {
     pub objects: Vec<ObjectPlace>,
     /// The page-table entries that hold the frame.
     pub mappings: Vec<User>,
-    /// The processes in `mappings`.
+    /// Mappings of those objects that have no entry for the page yet.
+    pub untouched: Vec<User>,
+    /// The processes in either list.
     pub processes: Vec<ProcessName>,
 }
 
@@ -69,12 +77,6 @@ impl Snapshot {
             .ok_or(Error::Unbacked(phys))?;
         let frame = self.frame_table()?.get(phys);
         let mappings = self.users_of(&[phys])?.concat();
-        let mut processes = Vec::new();
-        for group in mappings.chunk_by(|user, next| user.pid == next.pid) {
-            let pid = group[0].pid;
-            let name = self.process(pid)?.process.name.clone();
-            processes.push(ProcessName { pid, name });
-        }
         let mut objects = Vec::new();
         for entry in self.description().objects.values() {
             let runs = entry.runs.iter();
@@ -86,6 +88,17 @@ impl Snapshot {
                 offset: run.offset + (phys - run.phys),
             }));
         }
+        let untouched = self.untouched_users(&objects)?;
+        let pids: BTreeSet<_> = mappings
+            .iter()
+            .chain(&untouched)
+            .map(|user| user.pid)
+            .collect();
+        let mut processes = Vec::new();
+        for pid in pids {
+            let name = self.process(pid)?.process.name.clone();
+            processes.push(ProcessName { pid, name });
+        }
         Ok(Who {
             phys,
             frame: (region.kind == "ram").then(|| Owners::new(self).of(frame)),
@@ -93,8 +106,30 @@ impl Snapshot {
             pins: frame.pins,
             objects,
             mappings,
+            untouched,
             processes,
         })
+    }
+
+    fn untouched_users(&self, places: &[ObjectPlace]) -> Result<Vec<User>> {
+        let offsets: BTreeMap<_, _> = places.iter().map(|at| (at.id, at.offset)).collect();
+        let mut users = Vec::new();
+        for entry in self.spaces() {
+            let Process { pid, root, .. } = entry.process;
+            for mapping in &entry.mappings {
+                let addr = (mapping.object)
+                    .and_then(|id| offsets.get(&id)?.checked_sub(mapping.offset))
+                    .filter(|distance| *distance < mapping.end - mapping.start)
+                    .map(|distance| mapping.start + distance);
+                if let Some(addr) = addr
+                    && tables::translate(&*self.source, root, addr)?.leaf.is_none()
+                {
+                    let pte = Pte::default();
+                    users.push(User { pid, addr, pte });
+                }
+            }
+        }
+        Ok(users)
     }
 
     /// The users of each of some ascending physical addresses, by process and then by address.
@@ -128,7 +163,7 @@ impl Snapshot {
 
 impl fmt::Display for Who {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(out, "{:#x} is in {}", self.phys, escape(&self.region))?;
+        write!(out, "{:#x} ({})", self.phys, escape(&self.region))?;
         match &self.frame {
             Some(owner) if owner.pid.is_some() => {
                 write!(
@@ -149,16 +184,22 @@ impl fmt::Display for Who {
             let (name, kind) = (escape(&object.name), variant_name(object.kind));
             writeln!(out, "object {name} ({kind}), offset {:#x}", object.offset)?;
         }
-        if self.mappings.is_empty() {
+        if self.processes.is_empty() {
             return writeln!(out, "no process maps it");
         }
+        let names: BTreeMap<_, _> = self
+            .processes
+            .iter()
+            .map(|each| (each.pid, each.name.as_str()))
+            .collect();
         let mut table = Columns::new(&[">PID", ">ADDRESS", "RIGHTS", "PROCESS"]);
-        let groups = self.mappings.chunk_by(|user, next| user.pid == next.pid);
-        for (group, process) in groups.zip(&self.processes) {
-            for user in group {
-                let (addr, rights) = (format!("{:#x}", user.addr), tables::rights(user.pte));
-                table.row(&[&user.pid, &addr, &rights, &process.name]);
-            }
+        for user in self.mappings.iter().chain(&self.untouched) {
+            let rights = match user.pte {
+                Pte(0) => "untouched",
+                pte => tables::rights(pte),
+            };
+            let name = names.get(&user.pid).unwrap_or(&"");
+            table.row(&[&user.pid, &format_args!("{:#x}", user.addr), &rights, name]);
         }
         write!(out, "\n{table}")
     }
