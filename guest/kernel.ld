@@ -14,7 +14,8 @@ SECTIONS {
     . = ALIGN(4096);
     .data : { *(.data.rel.ro .data.rel.ro.*) *(.got .got.*) *(.data .data.*) } :image
     .bss : { *(.bss .bss.*) } :image
-    ASSERT(. <= DIRECT_MAP + IMAGE_END, "the kernel has outgrown its 2 MiB")
+    image_end = .;
+    ASSERT(. <= DIRECT_MAP + IMAGE_END - 0xc0000, "the kernel leaves too little of its 2 MiB to the first heap")
     /DISCARD/ : { *(.eh_frame .eh_frame_hdr .gcc_except_table* .note.* .comment) }
 }
 

@@ -26,6 +26,9 @@ pub struct FrameInfo {
     /// The page's number in its object, an anonymous frame's virtual page number, or a table's
     /// level. A table of level 0 is a spare, kept so that splitting a large page cannot fail.
     pub index: u64,
+    /// The numbers of the frames before and after it in reclaim's ring, which holds every frame in
+    /// use but the kernel's and page tables.
+    pub ring: [u32; 2],
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

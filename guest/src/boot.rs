@@ -63,12 +63,12 @@ fn read_boot_record() -> BootRecord {
 
 fn start(cpu: Cpu, memory: u64) -> Box<Kernel> {
     // What a short run touches lies together, because the host backs RAM 2 MiB at a time.
-    heap::grow(physical::carve::<u8>(384 * 1024).1);
+    heap::grow(heap::after_image());
     let frame_count = Config::frame_count(memory);
-    let (frame_bitmap, _) = physical::carve::<u64>(frame_count / 64);
     let (roots, roots_span) = physical::carve::<RootSlot>(MAX_TASKS);
-    heap::grow(physical::carve::<u8>((memory / 64).clamp(MIB + MIB / 2, 16 * MIB) as usize).1);
+    let (frame_bitmap, _) = physical::carve::<u64>(frame_count / 64);
     let (frame_table, frames) = physical::carve::<FrameInfo>(frame_count);
+    heap::reserve(physical::carve::<u8>((memory / 128).clamp(MIB, 4 * MIB) as usize).1);
 
     let options = read_options();
     let boot = read_boot_record();

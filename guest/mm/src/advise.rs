@@ -72,7 +72,7 @@ impl<H: Hardware> Memory<H> {
         let mut rest = part.range;
         while let Some((slot, entry)) = self.next_leaf(root, &mut rest) {
             if entry.has(Pte::SWAPPED)
-                && (self.frames.free() == 0 || self.resolve(root, part, slot.addr, false).is_err())
+                && (self.spare_frames() == 0 || self.resolve(root, part, slot.addr, false).is_err())
             {
                 return;
             }
@@ -85,7 +85,7 @@ impl<H: Hardware> Memory<H> {
             .next_stored(indices.start)
             .filter(|index| *index < indices.end)
         {
-            if self.frames.free() == 0 || self.object_page(object, index).is_err() {
+            if self.spare_frames() == 0 || self.object_page(object, index).is_err() {
                 return;
             }
             indices.start = index + 1;

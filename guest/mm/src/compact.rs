@@ -1,13 +1,15 @@
 //! Making a run of free frames by moving the pages that are in the way.
 
+use alloc::vec::Vec;
+
 use pagelab_abi::{
     error::{ENOMEM, Result},
-    frame::{FrameFlags, FrameKind},
+    frame::{FrameFlags, FrameInfo, FrameKind},
     pte::Pte,
     trace::FlushReason,
 };
 
-use crate::{Frame, Hardware, Memory, ObjectId, Placement, reverse::MAX_MAPPERS};
+use crate::{Frame, Hardware, Memory, ObjectId, Placement, reverse::MAX_MAPPERS, table::Slot};
 
 impl<H: Hardware> Memory<H> {
     /// Whether the frame holds a page that could be anywhere else just as well. An anonymous frame
@@ -85,7 +87,7 @@ impl<H: Hardware> Memory<H> {
     /// Moves a movable page to the newly allocated frame `target`, and frees the old one.
     pub(crate) fn migrate(&mut self, frame: Frame, target: Frame, reason: FlushReason) {
         // Nothing may reach the page while it is copied. A thread that tries waits for the lock.
-        let entries: alloc::vec::Vec<_> = self.edit(reason, |memory, edit| {
+        let entries: Vec<(Slot, Pte)> = self.edit(reason, |memory, edit| {
             let slots = memory.small_entries_of(edit, frame).into_iter();
             slots
                 .map(|slot| {
@@ -97,7 +99,8 @@ impl<H: Hardware> Memory<H> {
         });
         self.hw.copy_page(target, frame);
         let info = self.frames[frame];
-        self.frames[target] = pagelab_abi::frame::FrameInfo {
+        self.frames[target] = FrameInfo {
+            ring: self.frames[target].ring,
             maps: 0,
             locks: 0,
             ..info

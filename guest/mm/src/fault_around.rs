@@ -20,8 +20,6 @@ const MIN_MAPPING_FOR_LARGE_PAGES: u64 = 32 * MIB;
 /// How far a run of faults must have come before it is believed.
 const MIN_RUN: u64 = 16 * PAGE_SIZE;
 const CODE_WINDOW: u64 = 64 * PAGE_SIZE;
-/// Neighbours are mapped only while this many frames are free.
-const SPARE_FRAMES: u64 = 8;
 
 /// The latest runs of faults in ascending order, most recent first. A copy has two at once.
 #[derive(Default)]
@@ -110,8 +108,7 @@ impl<H: Hardware> Memory<H> {
             let wanted =
                 entry == Pte(0) || entry.has(Pte::SWAPPED) || write && !entry.has(Pte::WRITABLE);
             if wanted
-                && (self.frames.free() < SPARE_FRAMES
-                    || self.resolve(root, mapping, page, write).is_err())
+                && (self.spare_frames() == 0 || self.resolve(root, mapping, page, write).is_err())
             {
                 break;
             }

@@ -12,10 +12,10 @@ use pagelab_abi::{
     layout::{ISA_DMA_ZONE, PAGE_SIZE, Span, ram_ranges},
 };
 
-use crate::{Frame, address::LARGE_FRAMES};
+use crate::{Frame, address::LARGE_FRAMES, ring::Ring};
 
 /// The first frame of the normal zone.
-pub(crate) const NORMAL: Frame = Frame::at(ISA_DMA_ZONE.end);
+const NORMAL: Frame = Frame::at(ISA_DMA_ZONE.end);
 const FIRST_NORMAL_BLOCK: usize = (NORMAL.0 / LARGE_FRAMES) as usize;
 const WORDS_IN_BLOCK: usize = LARGE_FRAMES as usize / 64;
 const FRAMES_IN_64K: u32 = 16;
@@ -61,6 +61,7 @@ pub(crate) struct Frames {
     ram: Vec<Range<u32>>,
     /// For movable and for fixed frames: no normal block below this one suits them.
     cursors: [usize; 2],
+    ring: Ring,
     total: u64,
     free: u64,
     kernel: u64,
@@ -94,6 +95,7 @@ impl Frames {
             blocks,
             ram,
             cursors: [FIRST_NORMAL_BLOCK; 2],
+            ring: Ring::default(),
             total,
             free: total,
             kernel: 0,
@@ -160,11 +162,17 @@ impl Frames {
             flags: FrameFlags::USED.bits(),
             ..FrameInfo::default()
         };
+        if is_in_ring(&self[frame]) {
+            self.ring.push(self.table, frame);
+        }
         pristine
     }
 
     pub fn release(&mut self, frame: Frame) {
         debug_assert!(!self.is_free(frame));
+        if is_in_ring(&self[frame]) {
+            self.ring.remove(self.table, frame);
+        }
         self[frame] = FrameInfo {
             flags: FrameFlags::USED.bits(),
             ..FrameInfo::default()
@@ -179,6 +187,16 @@ impl Frames {
                 *cursor = index.min(*cursor);
             }
         }
+    }
+
+    /// How many frames there are that hold, or are about to hold, a page.
+    pub fn ring_len(&self) -> u32 {
+        self.ring.len()
+    }
+
+    /// The one of those that has waited longest, which then goes to the back.
+    pub fn turn_ring(&mut self) -> Option<Frame> {
+        self.ring.turn(self.table)
     }
 
     pub fn give_to_kernel(&mut self, span: Span) {
@@ -271,6 +289,10 @@ impl Block {
 
 fn block_of(frame: Frame) -> usize {
     (frame.0 / LARGE_FRAMES) as usize
+}
+
+fn is_in_ring(info: &FrameInfo) -> bool {
+    !info.is(FrameKind::Kernel) && !info.is(FrameKind::PageTable)
 }
 
 fn is_fixed(kind: FrameKind) -> bool {

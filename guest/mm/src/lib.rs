@@ -37,6 +37,7 @@ mod query;
 mod reclaim;
 mod remap;
 mod reverse;
+mod ring;
 mod selection;
 mod space;
 mod swap;
@@ -128,8 +129,6 @@ pub struct Memory<H> {
     unwritten: Vec<String>,
     kernel_root: Frame,
     zero_page: Frame,
-    /// Where reclaim goes on.
-    clock_hand: u32,
     fault_around: bool,
 }
 
@@ -164,7 +163,6 @@ impl<H: Hardware> Memory<H> {
             unwritten: Vec::new(),
             kernel_root: config.kernel_root,
             zero_page,
-            clock_hand: 0,
             fault_around: config.fault_around,
         }
     }

@@ -109,15 +109,12 @@ impl<H: Hardware> Memory<H> {
     }
 
     /// Reads the missing pages among `indices` of a host file, many to a request. It gives up
-    /// quietly, and takes no more than a share of memory.
+    /// quietly, and evicts nothing to make room.
     pub fn read_ahead(&mut self, id: ObjectId, indices: Range<u64>) {
         let Some(handle) = self.object(id).host_handle() else {
             return;
         };
-        let end = indices
-            .end
-            .min(self.object(id).page_count())
-            .min(indices.start.saturating_add(self.frames.total() / 8));
+        let end = indices.end.min(self.object(id).page_count());
         let mut start = indices.start;
         while start < end {
             let next_stored = self.object(id).next_stored(start).unwrap_or(end);
@@ -126,9 +123,10 @@ impl<H: Hardware> Memory<H> {
                 start += 1;
                 continue;
             }
-            if self.admit(0).is_err() {
+            if self.admit(0).is_err() || self.spare_frames() == 0 {
                 return;
             }
+            let missing = missing.min(self.spare_frames());
             let frames: Vec<Frame> = (0..missing)
                 .map_while(|_| self.allocate(FrameKind::Anonymous, false).ok())
                 .collect();

@@ -1,6 +1,6 @@
 //! Freeing frames under pressure, by the clock algorithm.
 //!
-//! The hand sweeps physical memory. A page that has been used since its last visit loses its
+//! The hand visits frames in the order they were allocated. A page that has been used since its last visit loses its
 //! accessed bits and stays. The others are frozen, written out if they are dirty, and unmapped.
 
 use alloc::vec::Vec;
@@ -24,33 +24,44 @@ const MIN_PROGRESS: usize = 32;
 impl<H: Hardware> Memory<H> {
     /// Frees some frames, or fails because too few can be freed.
     pub(crate) fn reclaim(&mut self) -> Result<()> {
-        let end = self.frames.end();
-        // One turn clears every accessed bit; by the third, nothing is spared for having been used.
-        let (mut steps, mut freed) = (0, 0);
-        while freed < MIN_PROGRESS && steps < 3 * end {
-            let mut victims: Vec<Frame> = Vec::new();
-            self.edit(FlushReason::Reclaim, |memory, edit| {
-                while victims.len() < BATCH
-                    && steps < 3 * end
-                    && (victims.is_empty() || steps % end != 0)
-                {
-                    let frame = Frame(memory.clock_hand);
-                    memory.clock_hand = (frame.0 + 1) % end;
-                    if memory.is_evictable(frame)
-                        && (steps >= 2 * end || !memory.take_accessed(edit, frame))
-                    {
-                        victims.push(frame);
-                    }
-                    steps += 1;
-                }
-            });
-            freed += self.evict(&victims, FlushReason::Reclaim);
+        // One turn clears every accessed bit; in the third, nothing is spared for having been used.
+        let mut freed: usize = 0;
+        for spares_accessed in [true, true, false] {
+            let mut left = self.frames.ring_len();
+            while left != 0 && freed < MIN_PROGRESS {
+                let victims = self.choose_victims(&mut left, spares_accessed);
+                freed += self.evict(&victims, FlushReason::Reclaim);
+            }
         }
         if freed < MIN_PROGRESS {
             Err(OUT_OF_MEMORY)
         } else {
             Ok(())
         }
+    }
+
+    /// Moves the hand on by no more than `left` frames, until it has a batch.
+    fn choose_victims(&mut self, left: &mut u32, spares_accessed: bool) -> Vec<Frame> {
+        let mut victims: Vec<Frame> = Vec::new();
+        self.edit(FlushReason::Reclaim, |memory, edit| {
+            while *left != 0 && victims.len() < BATCH {
+                *left -= 1;
+                let frame = memory
+                    .frames
+                    .turn_ring()
+                    .filter(|frame| memory.is_evictable(*frame));
+                victims.extend(
+                    frame.filter(|frame| !(spares_accessed && memory.take_accessed(edit, *frame))),
+                );
+            }
+        });
+        victims
+    }
+
+    /// The frames that may go to pages nobody has asked for yet. They never take all that one round
+    /// of reclaim is sure to free, so an instruction that needs several pages gets them together.
+    pub(crate) fn spare_frames(&self) -> u64 {
+        self.frames.free().saturating_sub(MIN_PROGRESS as u64 / 2)
     }
 
     fn is_file_page(&self, frame: Frame) -> bool {

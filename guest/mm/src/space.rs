@@ -47,6 +47,7 @@ pub struct Space {
     pub(crate) mappings: MappingTree,
     /// In bytes.
     pub(crate) mapped: u64,
+    peak_mapped: u64,
     pub(crate) locked: u64,
     pub(crate) data: u64,
     /// In pages. Signed, because one edit may take away what another has not yet added.
@@ -109,6 +110,10 @@ impl Space {
         self.mapped
     }
 
+    pub fn peak_mapped_bytes(&self) -> u64 {
+        self.peak_mapped
+    }
+
     pub fn locked_bytes(&self) -> u64 {
         self.locked
     }
@@ -139,6 +144,7 @@ impl Space {
             }
         };
         self.mapped = self.mapped.wrapping_add_signed(bytes(true));
+        self.peak_mapped = self.peak_mapped.max(self.mapped);
         self.locked = self
             .locked
             .wrapping_add_signed(bytes(mapping.has(MapFlags::LOCKED)));
@@ -169,6 +175,7 @@ impl<H: Hardware> Memory<H> {
             io_privilege: false,
             mappings: MappingTree::default(),
             mapped: 0,
+            peak_mapped: 0,
             locked: 0,
             data: 0,
             resident: 0,

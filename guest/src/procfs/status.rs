@@ -287,6 +287,7 @@ fn signal_sets(kernel: &Kernel, subject: Subject) -> [u64; 4] {
 fn write_memory(kernel: &Kernel, id: SpaceId, image: &Image, out: &mut Text<'_>) {
     let (space, sizes) = (kernel.memory.space(id), Sizes::of(kernel, id, image));
     for (name, bytes) in [
+        ("VmPeak", space.peak_mapped_bytes()),
         ("VmSize", sizes.total),
         ("VmLck", space.locked_bytes()),
         ("VmHWM", space.peak_resident_bytes().max(sizes.resident)),
