@@ -261,7 +261,8 @@ impl Generator {
         match self.random.u32(..8) {
             0 => operation("truncate", [file, offset + odd]),
             1 => operation("truncate", [file, UNITS / 2 * self.unit]),
-            2 => operation("punch", [file, offset + odd, self.modest_length()]),
+            // Not every file system can make a hole in a file on disk.
+            2 => operation("punch", [file & !2, offset + odd, self.modest_length()]),
             3..6 => operation("pread", [file, offset, self.page(UNITS)]),
             _ => operation("pwrite", [file, offset, self.page(UNITS)]),
         }

@@ -170,6 +170,7 @@ impl Kernel {
             let inside = PageRange::covering(addr, len).is_some_and(PageRange::is_mappable);
             ENOMEM.unless(inside, "the range lies outside the address space")?;
             let start = page_aligned(addr)?;
+            EINVAL.when(addr == 0 && self.personality().is_aix(), "AIX never maps address 0")?;
             EPERM.when(
                 start < LOWEST_ADDRESS && !self.capable(CAP_SYS_RAWIO),
                 "below mmap_min_addr",

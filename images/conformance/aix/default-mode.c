@@ -1,6 +1,5 @@
 // AIX's own rules, without XPG_SUS_ENV.
 // pagelab: --personality aix
-#include "../support/proc.h"
 #include "modes.h"
 
 CASE(map_fixed_over_a_mapping_is_enomem)
@@ -24,11 +23,7 @@ CASE(a_mapping_is_private_by_default)
 
 CASE(too_many_mappings_are_enomem)
 {
-    int fd = new_file(PAGE);
-    void *last = NULL;
-    for (int count = 0; count <= 65530 && last != MAP_FAILED; count++)
-        last = mmap(NULL, PAGE, PROT_READ, MAP_SHARED, fd, 0);
-    CHECK_FAILS(last, ENOMEM);
+    CHECK_EQ(error_at_the_mapping_limit(), ENOMEM);
 }
 
 CASE(munmap_of_nothing_succeeds)

@@ -9,7 +9,7 @@ CASE_IN_BOTH_MODES(map_variable_takes_a_free_address_and_never_overlaps)
     CHECK_EQ(mmap(wanted, PAGE, READ_WRITE, flags, -1, 0), wanted);
     CHECK_NE(OK(mmap(wanted, PAGE, READ_WRITE, flags, -1, 0)), wanted);
     CHECK_NE(OK(mmap(NULL, PAGE, READ_WRITE, flags, -1, 0)), NULL);
-    CHECK_EQ(mmap(NULL, PAGE, READ_WRITE, PRIVATE_ANON | MAP_FIXED, -1, 0), MAP_FAILED);
+    CHECK_FAILS(mmap(NULL, PAGE, READ_WRITE, PRIVATE_ANON | MAP_FIXED, -1, 0), EINVAL);
 }
 
 CASE_IN_BOTH_MODES(anonymous_memory_is_zero_whole_pages_and_shared_with_descendants)

@@ -17,11 +17,7 @@ CASE(a_sharing_flag_is_required)
 
 CASE(too_many_mappings_are_emfile)
 {
-    int fd = new_file(PAGE);
-    void *last = NULL;
-    for (int count = 0; count <= 65530 && last != MAP_FAILED; count++)
-        last = mmap(NULL, PAGE, PROT_READ, MAP_SHARED, fd, 0);
-    CHECK_FAILS(last, EMFILE);
+    CHECK_EQ(error_at_the_mapping_limit(), EMFILE);
 }
 
 CASE(munmap_of_nothing_is_einval)
