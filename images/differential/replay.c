@@ -19,6 +19,7 @@
 #define NOBODY 65534
 #define LOCK_LIMIT (16 * PAGE)
 #define SQUEEZED_TO (3UL << 20)
+#define PATIENCE_SECONDS 120
 #define LONGEST_OUTPUT (4UL << 20)
 
 struct operation {
@@ -41,6 +42,8 @@ static size_t self;
 
 static void await_turn(void)
 {
+    // If the process whose turn it is has crashed, ours never comes.
+    alarm(PATIENCE_SECONDS);
     while (sem_wait(&stage->turn[self]) == -1)
         continue;
 }

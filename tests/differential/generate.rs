@@ -239,7 +239,12 @@ impl Generator {
             MADV_POPULATE_WRITE,
             999,
         ]);
-        operation("madvise", [self.address(), self.length(), advice])
+        // Advice passes over holes, so with these lengths it would reach the program's own stack.
+        let len = match self.length() {
+            len if OVERFLOWING_LENGTHS[..2].contains(&len) => TERABYTE,
+            len => len,
+        };
+        operation("madvise", [self.address(), len, advice])
     }
 
     fn segment_call(&mut self) -> Operation {

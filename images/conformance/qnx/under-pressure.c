@@ -1,5 +1,5 @@
 // Memory whose physical address a program was given stays there, whatever the pressure.
-// pagelab: --mem 32M --swap 64M
+// pagelab: --mem 32M --swap 96M
 #include "../support/physical.h"
 
 #define SIZE (16 * PAGE)

@@ -1,5 +1,5 @@
 // Under real pressure, locked pages stay and the others leave and come back.
-// pagelab: --mem 32M --swap 64M --share {dir}:/host:rw
+// pagelab: --mem 32M --swap 96M --share {dir}:/host:rw
 #include "../support/segments.h"
 #include "memcntl.h"
 

@@ -77,10 +77,10 @@ static inline char *map_physical(uint64_t physical, size_t len)
     return OK(mmap_device_memory(NULL, len, READ_WRITE, 0, physical));
 }
 
-// Uses more memory than the machine has, then frees it. Needs swap.
+// Uses twice the machine's memory, so that reclaim visits every frame, then frees it. Needs swap.
 static inline void apply_pressure(void)
 {
-    size_t len = system_bytes("MemTotal") * 3 / 2 & -PAGE;
+    size_t len = system_bytes("MemTotal") * 2;
     char *memory = OK(mmap(NULL, len, READ_WRITE, PRIVATE_ANON | MAP_NORESERVE, -1, 0));
     stamp(memory, len, 0xffff);
     OK(munmap(memory, len));
