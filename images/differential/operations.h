@@ -26,9 +26,9 @@ static char *address(unsigned long distance)
 static bool report_call(long returned)
 {
     if (returned == -1)
-        report("errno %d (%s)", errno, strerror(errno));
+        report("errno %d (%s) ", errno, strerror(errno));
     else
-        report("ok");
+        report("ok ");
     return returned != -1;
 }
 
@@ -68,7 +68,7 @@ static void report_mapping(char *mapped, unsigned long at, size_t len)
     if (!report_call((long)mapped))
         return;
     if (mapped != address(at & -PAGE)) {
-        report(" elsewhere");
+        report("elsewhere");
         munmap(mapped, len);
         return;
     }
@@ -155,7 +155,28 @@ static void copy_word(long number, const unsigned long *arg)
     const size_t last = PAGE - 8;
     long copied = syscall(number, file(arg[0]), address(arg[2] + last), 8, arg[1] + last);
     if (report_call(copied))
-        report(" %ld", copied);
+        report("%ld", copied);
+}
+
+static void do_pread(const unsigned long *arg)
+{
+    copy_word(SYS_pread64, arg);
+}
+
+// Whether a write that faults has extended the file depends on the file system, so extend it first.
+static void do_pwrite(const unsigned long *arg)
+{
+    off_t end = arg[1] + PAGE;
+    uint64_t unused[2];
+    if (lseek(file(arg[0]), 0, SEEK_END) < end && touch(address(arg[2]), 0, unused) != '.')
+        report_call(ftruncate(file(arg[0]), end));
+    copy_word(SYS_pwrite64, arg);
+}
+
+static void do_layout(const unsigned long *arg)
+{
+    (void)arg;
+    report_layout();
 }
 
 // AT COUNT STRIDE, and a VALUE to write.
@@ -191,7 +212,8 @@ static void run_memory_operation(const char *name, const unsigned long *arg)
         {"mmap", do_mmap},   {"mremap", do_mremap}, {"mincore", do_mincore},
         {"shmat", do_shmat}, {"shmdt", do_shmdt},   {"truncate", do_truncate},
         {"punch", do_punch}, {"read", do_touch},    {"write", do_touch},
-        {"churn", do_churn},
+        {"churn", do_churn}, {"pread", do_pread},   {"pwrite", do_pwrite},
+        {"layout", do_layout},
     };
 
     for (size_t i = 0; i < sizeof range_calls / sizeof *range_calls; i++)
@@ -204,12 +226,5 @@ static void run_memory_operation(const char *name, const unsigned long *arg)
             others[i].run(arg);
             return;
         }
-    if (strcmp(name, "pread") == 0)
-        copy_word(SYS_pread64, arg);
-    else if (strcmp(name, "pwrite") == 0)
-        copy_word(SYS_pwrite64, arg);
-    else if (strcmp(name, "layout") == 0)
-        report_layout();
-    else
-        errx(2, "there is no operation called %s", name);
+    errx(2, "there is no operation called %s", name);
 }

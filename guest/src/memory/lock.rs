@@ -1,7 +1,7 @@
 //! The `mlock` family.
 
 use linux_raw_sys::general::*;
-use pagelab_abi::error::{EINVAL, ENOMEM, EPERM, Result};
+use pagelab_abi::error::{EAGAIN, EINVAL, ENOMEM, EPERM, Result};
 use pagelab_mm::{LockMode, MapFlags, PageRange, VirtAddr};
 
 use super::{HOLE, whole_pages};
@@ -26,6 +26,16 @@ impl Kernel {
         } else {
             self.process().limits.soft(Resource::LOCKED)
         }
+    }
+
+    /// Fails if a new mapping of `len` bytes would be locked, as `requested` or by `MCL_FUTURE`, and
+    /// may not be. As on Linux, it counts in full even where it replaces another.
+    pub(super) fn check_new_lock(&self, len: u64, requested: bool) -> Result<()> {
+        EPERM.when(requested && !self.may_lock(), "RLIMIT_MEMLOCK is 0")?;
+        let space = self.space();
+        let locked = requested || !space.future_lock.is_empty();
+        let over = space.locked_bytes().saturating_add(len) > space.limits.locked;
+        EAGAIN.when(locked && over, "over RLIMIT_MEMLOCK")
     }
 
     pub fn mlock(&mut self, addr: u64, len: u64, flags: u32) -> Result<u64> {

@@ -144,10 +144,12 @@ impl Kernel {
         let len = whole_pages(len);
         ENOMEM.when(len == 0 || len > USER_END, "longer than the address space")?;
         let position = self.decode_position(addr, len, flags)?;
-        EPERM.when(
-            flags & MAP_LOCKED != 0 && !self.may_lock(),
-            "RLIMIT_MEMLOCK is 0",
-        )?;
+        // Linux makes these checks before it looks at the file.
+        if let Position::Exactly(start) = position {
+            let free = self.space().is_free(PageRange::at(start, len));
+            EEXIST.unless(free, "the range is already mapped")?;
+        }
+        self.check_new_lock(len, flags & MAP_LOCKED != 0)?;
         let (prot, mut mapping_flags) = decode_prot(prot);
         for (flag, meaning) in [
             (MAP_LOCKED, MapFlags::LOCKED),

@@ -40,6 +40,9 @@ CASE(map_locked_obeys_the_lock_limit)
     drop_root();
     set_limit(RLIMIT_MEMLOCK, PAGE);
     CHECK_FAILS(mmap(NULL, 2 * PAGE, READ_WRITE, PRIVATE_ANON | MAP_LOCKED, -1, 0), EAGAIN);
+    char *unlocked = map_private(2 * PAGE);
+    int replacing = PRIVATE_ANON | MAP_LOCKED | MAP_FIXED;
+    CHECK_FAILS(mmap(unlocked, 2 * PAGE, READ_WRITE, replacing, -1, 0), EAGAIN);
     set_limit(RLIMIT_MEMLOCK, 0);
     CHECK_FAILS(raw_mmap(NULL, PAGE, READ_WRITE, PRIVATE_ANON | MAP_LOCKED, -1, 0), EPERM);
 }

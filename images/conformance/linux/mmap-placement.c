@@ -62,6 +62,9 @@ CASE(map_fixed_noreplace_refuses_any_overlap)
     CHECK_FAILS(mmap(range, 3 * PAGE, READ_WRITE, flags, -1, 0), EEXIST);
     CHECK_FAILS(mmap(range, PAGE + 1, READ_WRITE, flags, -1, 0), EEXIST);
     CHECK_FAILS(mmap(range + PAGE, PAGE, READ_WRITE, flags | MAP_FIXED, -1, 0), EEXIST);
+    int unmappable = OK(open("/dev/null", O_RDONLY));
+    CHECK_FAILS(mmap(range, 3 * PAGE, READ_WRITE, MAP_SHARED | MAP_FIXED_NOREPLACE, unmappable, 0),
+                EEXIST);
     CHECK_EQ(peek(range + PAGE), 'x');
     CHECK_EQ(mmap(range, PAGE, READ_WRITE, flags, -1, 0), range);
 }
