@@ -93,6 +93,9 @@ static void do_mremap(const unsigned long *arg)
     note_split(arg[0], len);
     note_split(arg[0], new_len);
     note_split(arg[4], new_len);
+    // With this flag, some versions of Linux lose count of what is locked.
+    if (arg[3] & MREMAP_DONTUNMAP)
+        munlockall();
     char *moved = (char *)syscall(SYS_mremap, from, len, new_len, arg[3], address(arg[4]));
     if (moved == from) {
         report("in place ");

@@ -46,7 +46,7 @@ pub fn sequence(seed: u64, churn: bool) -> Sequence {
     let mut sequence = vec![operation("begin", [UNITS / 2 * unit])];
     sequence.push(generator.background());
     for index in 1..=RANDOM_OPERATIONS {
-        sequence.push(if churn && index % 64 == 0 {
+        sequence.push(if churn && index % 80 == 0 {
             operation("churn", [3 << 20])
         } else {
             generator.operation()

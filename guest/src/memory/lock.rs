@@ -1,16 +1,22 @@
 //! The `mlock` family.
 
 use linux_raw_sys::general::*;
-use pagelab_abi::error::{EAGAIN, EINVAL, ENOMEM, EPERM, Result};
+use pagelab_abi::{
+    error::{EAGAIN, EINVAL, ENOMEM, EPERM, Result},
+    layout::PAGE_SIZE,
+};
 use pagelab_mm::{LockMode, MapFlags, PageRange, VirtAddr};
 
 use super::{HOLE, whole_pages};
 use crate::{kernel::Kernel, task::Resource};
 
-/// Any address will do, and stands for its page.
+/// Any address will do, and stands for its page. The length wraps as it does on Linux.
+fn lock_length(addr: u64, len: u64) -> u64 {
+    whole_pages(len.wrapping_add(addr % PAGE_SIZE))
+}
+
 fn lock_range(addr: u64, len: u64) -> Result<PageRange> {
-    let start = VirtAddr(addr).page().0;
-    PageRange::covering(start, whole_pages(len.wrapping_add(addr - start)))
+    PageRange::covering(VirtAddr(addr).page().0, lock_length(addr, len))
         .ok_or(EINVAL.because("the range wraps around"))
 }
 
@@ -41,18 +47,14 @@ impl Kernel {
     pub fn mlock(&mut self, addr: u64, len: u64, flags: u32) -> Result<u64> {
         EINVAL.when(flags & !MLOCK_ONFAULT != 0, "unknown flags")?;
         EPERM.unless(self.may_lock(), "RLIMIT_MEMLOCK is 0")?;
-        ENOMEM.when(whole_pages(len) > self.lock_limit(), "over RLIMIT_MEMLOCK")?;
-        let (range, space) = (lock_range(addr, len)?, self.space_id());
-        let mapped: u64 = self
-            .space()
-            .mappings(range)
-            .map(|part| part.range.len())
-            .sum();
-        let wanted = self
-            .memory
-            .locked_with(space, range, |_| true)
-            .saturating_add(range.len() - mapped);
+        let (range, space) = (lock_range(addr, len), self.space_id());
+        // Holes count towards the limit, and the limit comes before a range that wraps.
+        let parts = range.iter().flat_map(|range| self.space().mappings(*range));
+        let locked = parts.filter(|part| part.has(MapFlags::LOCKED));
+        let added = lock_length(addr, len) - locked.map(|part| part.range.len()).sum::<u64>();
+        let wanted = self.space().locked_bytes().saturating_add(added);
         ENOMEM.when(wanted > self.lock_limit(), "over RLIMIT_MEMLOCK")?;
+        let range = range?;
         let prefix = self.space().mapped_prefix(range);
         // As on Linux, what lies before a hole is locked, but not brought in.
         let mode = match () {

@@ -82,11 +82,20 @@ impl Kernel {
                 file.is_some() || len == 0,
                 "MAP_HUGETLB needs anonymous memory",
             )?;
+            let size = flags & MAP_HUGE_MASK << MAP_HUGE_SHIFT;
+            EINVAL.unless(
+                matches!(size, 0 | MAP_HUGE_2MB | MAP_HUGE_1GB),
+                "no such page size",
+            )?;
             return Err(
                 ENOMEM.because("there is no pool of huge pages; use MADV_HUGEPAGE or memcntl")
             );
         }
         let mut request = self.decode_request(addr, len, prot, flags)?;
+        EOVERFLOW.when(
+            file.is_some() && offset.saturating_add(request.len) > i64::MAX as u64,
+            "the range ends past the largest offset",
+        )?;
         match flags & MAP_TYPE {
             MAP_PRIVATE => {}
             MAP_SHARED => request.flags |= MapFlags::SHARED,
@@ -172,7 +181,10 @@ impl Kernel {
             let inside = PageRange::covering(addr, len).is_some_and(PageRange::is_mappable);
             ENOMEM.unless(inside, "the range lies outside the address space")?;
             let start = page_aligned(addr)?;
-            EINVAL.when(addr == 0 && self.personality().is_aix(), "AIX never maps address 0")?;
+            EINVAL.when(
+                addr == 0 && self.personality().is_aix(),
+                "AIX never maps address 0",
+            )?;
             EPERM.when(
                 start < LOWEST_ADDRESS && !self.capable(CAP_SYS_RAWIO),
                 "below mmap_min_addr",
@@ -210,10 +222,6 @@ impl Kernel {
     /// Checks that a file allows a request, and makes it the request's object.
     fn attach_file(&self, request: &mut MapRequest, file: &Mappable, offset: u64) -> Result<()> {
         let (personality, shared) = (self.personality(), request.flags.contains(MapFlags::SHARED));
-        let end = offset
-            .checked_add(request.len)
-            .filter(|end| *end <= i64::MAX as u64);
-        EOVERFLOW.when(end.is_none(), "the range ends past the largest offset")?;
         let writes = shared && request.prot.contains(Prot::WRITE);
         EACCES.when(writes && !file.writable, "the file is not open for writing")?;
         EACCES.unless(file.readable, "the file is not open for reading")?;

@@ -83,6 +83,7 @@ CASE(the_limit_binds_users_and_counts_each_page_once)
     OK(mlock(memory, 2 * PAGE));
     OK(mlock(memory, 3 * PAGE));
     CHECK_FAILS(mlock(memory + 3 * PAGE, PAGE), ENOMEM);
+    CHECK_FAILS(mlock((void *)-PAGE, 2 * PAGE), ENOMEM);
     set_limit(RLIMIT_MEMLOCK, 0);
     CHECK_FAILS(mlock(memory, PAGE), EPERM);
     OK(munlock(memory, 4 * PAGE));

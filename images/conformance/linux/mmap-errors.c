@@ -13,6 +13,7 @@ CASE(einval)
     CHECK_FAILS(mmap(free_range(PAGE) + 1, PAGE, 0, PRIVATE_ANON | MAP_FIXED, -1, 0), EINVAL);
     CHECK_FAILS(mmap(NULL, PAGE, PROT_READ, MAP_SHARED | MAP_GROWSDOWN, fd, 0), EINVAL);
     CHECK_FAILS(mmap(NULL, PAGE, PROT_READ, MAP_SHARED | MAP_HUGETLB, fd, 0), EINVAL);
+    CHECK_FAILS(raw_mmap(NULL, PAGE, PROT_READ, ~0U, fd, 0), EINVAL);
 }
 
 CASE(ebadf)
@@ -48,6 +49,7 @@ CASE(eoverflow)
     int fd = new_file(PAGE);
     CHECK_FAILS(mmap(NULL, 2 * PAGE, PROT_READ, MAP_SHARED, fd, INT64_MAX & -PAGE), EOVERFLOW);
     CHECK_FAILS(raw_mmap(NULL, 2 * PAGE, PROT_READ, MAP_SHARED, fd, -PAGE), EOVERFLOW);
+    CHECK_FAILS(raw_mmap(NULL, 2 * PAGE, PROT_READ, 0, fd, -PAGE), EOVERFLOW);
 }
 
 CASE(eperm_for_page_zero)

@@ -63,6 +63,17 @@ CASE(private_pages_go_to_swap_and_not_to_the_file)
     CHECK_EQ(swap_in_use(), before);
 }
 
+CASE(pages_removed_from_a_host_file_do_not_come_back)
+{
+    char *memory = map_file(new_host_file("/host/removed", 2 * PAGE), 2 * PAGE, MAP_SHARED);
+    memset(memory, 'x', 2 * PAGE);
+    OK(sync_pages(memory, 2 * PAGE, MS_SYNC, 0));
+    OK(madvise(memory, PAGE, MADV_REMOVE));
+    OK(sync_pages(memory, 2 * PAGE, MS_INVALIDATE, 0));
+    CHECK_FILLED(memory, PAGE, 0);
+    CHECK_FILLED(memory + PAGE, PAGE, 'x');
+}
+
 CASE(invalidation_loses_nothing_of_shared_memory)
 {
     char *memory = map_shared(4 * PAGE);
