@@ -7,7 +7,7 @@ use alloc::{borrow::Cow, string::String};
 use linux_raw_sys::general::*;
 use pagelab_abi::{
     calls::*,
-    error::{EINVAL, ENOMEM, ENOSPC, ENOSYS, Error, Result},
+    error::{EINVAL, ENOMEM, ENOSPC, ENOSYS, EPERM, Error, Result},
     host::Request,
     trace::EventKind,
 };
@@ -267,9 +267,17 @@ impl Kernel {
             // The C library asks at every start, and does without.
             __NR_rseq => Err(ENOSYS.because("there are no restartable sequences")),
 
+            // libnuma asks at every start; this is what Linux without NUMA answers.
+            __NR_get_mempolicy => Err(ENOSYS.because("there are no memory policies")),
+            // Command 0 asks which others there are.
+            __NR_membarrier => EINVAL
+                .unless(au == 0 && bu == 0, "there are no barrier commands")
+                .map(|()| 0),
+
             __NR_time => self.time(a),
             __NR_gettimeofday => self.gettimeofday(a, b),
             __NR_clock_gettime => self.clock_gettime(ai, b),
+            __NR_clock_settime | __NR_settimeofday => Err(EPERM.because("the clock is the host's")),
             __NR_clock_getres => self.clock_getres(ai, b),
             __NR_nanosleep => self.clock_nanosleep(CLOCK_MONOTONIC as i32, 0, a, b),
             __NR_clock_nanosleep => self.clock_nanosleep(ai, bu, c, d),

@@ -11,7 +11,7 @@ use crate::{
     ledger::{decrease, increase},
     streams::{
         device::Device, epoll::Epoll, eventfd::EventCounter, listing::Cursor, pipe::PipeEnd,
-        text::TextReader,
+        socket::Socket, text::TextReader,
     },
     tree::{Entry, Inode},
 };
@@ -35,6 +35,7 @@ pub enum Stream {
     Object(u64),
     Folder(RefCell<Cursor>),
     Pipe(PipeEnd),
+    Socket(Socket),
     Device(Device),
     /// The monitor's stdin, and the stream that writes go to.
     Console(u8),
@@ -76,7 +77,11 @@ impl OpenFile {
     pub fn has_offsets(&self) -> bool {
         !matches!(
             self.stream,
-            Stream::Pipe(_) | Stream::Console(_) | Stream::Event(_) | Stream::Epoll(_)
+            Stream::Pipe(_)
+                | Stream::Socket(_)
+                | Stream::Console(_)
+                | Stream::Event(_)
+                | Stream::Epoll(_)
         )
     }
 

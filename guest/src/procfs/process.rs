@@ -18,7 +18,7 @@ use zerocopy::IntoBytes;
 use super::{
     Content::{self, Folder, Node, Own, Pieces, Setting, Table},
     File, Subject, THREADS_FOLDER, Text, maps,
-    settings::parse_in,
+    settings::{before_nul, parse_in},
     status,
 };
 use crate::{
@@ -44,6 +44,11 @@ pub(super) static FILES: &[File] = &[
     File::new("/proc/#/auxv", 0o400, Content::Text(auxv)),
     File::public("/proc/#/cmdline", Pieces(cmdline)),
     File::new("/proc/#/comm", 0o644, Setting(show_name, set_name)),
+    File::new(
+        "/proc/#/coredump_filter",
+        0o644,
+        Setting(show_coredump_filter, set_coredump_filter),
+    ),
     File::new(
         "/proc/#/cwd",
         0o777,
@@ -193,10 +198,21 @@ fn show_name(kernel: &Kernel, subject: Subject, out: &mut Text<'_>) {
 fn set_name(kernel: &mut Kernel, subject: Subject, text: &[u8]) -> Result<()> {
     let own = subject.pid == kernel.pid() && kernel.threads.contains_key(&subject.tid);
     EINVAL.unless(own, "a process names only its own threads")?;
-    kernel.rename_thread(
-        subject.tid,
-        text.split(|&byte| byte == 0).next().unwrap_or_default(),
+    kernel.rename_thread(subject.tid, before_nul(text));
+    Ok(())
+}
+
+fn show_coredump_filter(kernel: &Kernel, subject: Subject, out: &mut Text<'_>) {
+    writeln!(
+        out,
+        "{:08x}",
+        kernel.processes[&subject.pid].coredump_filter
     );
+}
+
+fn set_coredump_filter(kernel: &mut Kernel, subject: Subject, text: &[u8]) -> Result<()> {
+    const KNOWN_BITS: u32 = 0x1ff;
+    kernel.process_of(subject.pid).coredump_filter = parse_in(text, 0..=u32::MAX)? & KNOWN_BITS;
     Ok(())
 }
 

@@ -1,6 +1,6 @@
 //! `/proc/sys`. What can be written takes effect.
 
-use core::{ops::RangeInclusive, str::FromStr};
+use core::ops::RangeInclusive;
 
 use linux_raw_sys::general::CAP_LAST_CAP;
 use pagelab_abi::{
@@ -89,18 +89,25 @@ pub(super) static FILES: &[File] = &[
     File::public("/proc/sys/vm/overcommit_ratio", Fixed("100")),
 ];
 
-/// The decimal number that was written to a file.
-pub(super) fn parse_in<T: FromStr + PartialOrd>(
+/// Programs often write a string's terminator too.
+pub(super) fn before_nul(text: &[u8]) -> &[u8] {
+    text.split(|&byte| byte == 0).next().unwrap_or_default()
+}
+
+/// The number that was written to a file, in any of C's three bases.
+pub(super) fn parse_in<T: TryFrom<i128> + PartialOrd>(
     text: &[u8],
     range: RangeInclusive<T>,
 ) -> Result<T> {
-    // Programs often write a string's terminator too.
-    let text = text
-        .split(|&byte| byte == 0)
-        .next()
-        .unwrap_or_default()
-        .trim_ascii();
-    let value = str::from_utf8(text).ok().and_then(|text| text.parse().ok());
+    let text = str::from_utf8(before_nul(text).trim_ascii()).unwrap_or_default();
+    let (digits, base) = match text.strip_prefix("0x") {
+        Some(digits) => (digits, 16),
+        None if text.starts_with('0') => (text, 8),
+        None => (text, 10),
+    };
+    let value = i128::from_str_radix(digits, base)
+        .ok()
+        .and_then(|value| T::try_from(value).ok());
     value
         .filter(|value| range.contains(value))
         .ok_or(EINVAL.because("the value is not a number in range"))

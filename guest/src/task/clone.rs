@@ -255,6 +255,7 @@ impl Kernel {
             persona: parent.persona,
             abilities: parent.abilities.clone(),
             oom_score_adj: parent.oom_score_adj,
+            coredump_filter: parent.coredump_filter,
             ..Process::new(pid, 0, self.uptime())
         });
         if request.flags & CLONE_CLEAR_SIGHAND != 0 {

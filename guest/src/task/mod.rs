@@ -49,6 +49,7 @@ pub const INIT: Pid = 1;
 pub const PID_LIMIT: Pid = 32768;
 /// The bytes of a name, without its NUL.
 pub const NAME_LEN: usize = 15;
+const DEFAULT_COREDUMP_FILTER: u32 = 0x33;
 
 /// A zombie has no threads and no address space.
 pub struct Process {
@@ -89,6 +90,8 @@ pub struct Process {
     pub persona: u32,
     pub abilities: Abilities,
     pub oom_score_adj: i32,
+    /// Only kept and handed down, since no process dumps core.
+    pub coredump_filter: u32,
     /// Its place in the table of roots that the host reads.
     pub root_slot: Option<usize>,
 }
@@ -170,6 +173,7 @@ impl Process {
             persona: 0,
             abilities: Abilities::default(),
             oom_score_adj: 0,
+            coredump_filter: DEFAULT_COREDUMP_FILTER,
             root_slot: None,
         }
     }

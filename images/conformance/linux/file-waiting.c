@@ -1,9 +1,10 @@
-// FIFOs, eventfd and epoll, and how signals end a wait.
+// FIFOs, socket pairs, eventfd and epoll, and how signals end a wait.
 #include "../support/scratch.h"
 #include <poll.h>
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
 #include <sys/ioctl.h>
+#include <sys/socket.h>
 
 static volatile sig_atomic_t caught;
 
@@ -203,4 +204,44 @@ CASE(a_write_wakes_a_wait_through_nested_instances)
     await_sleep(peer.pid);
     OK(eventfd_write(fd, 1));
     join(peer);
+}
+
+CASE(a_socket_pair_carries_data_both_ways_until_it_is_shut_down)
+{
+    int ends[2];
+    char text[8] = {0};
+    OK(socketpair(AF_UNIX, SOCK_STREAM, 0, ends));
+    CHECK_FAILS(recv(ends[0], text, sizeof text, MSG_DONTWAIT), EAGAIN);
+    CHECK_EQ(write(ends[0], "pi", 2), 2);
+    CHECK_EQ(send(ends[0], "ng", 2, 0), 2);
+    OK(shutdown(ends[0], SHUT_WR));
+    CHECK_FAILS(send(ends[0], "x", 1, MSG_NOSIGNAL), EPIPE);
+    CHECK_EQ(read(ends[1], text, sizeof text), 4);
+    CHECK_EQ(read(ends[1], text, sizeof text), 0);
+
+    struct pollfd other = {ends[1], POLLIN | POLLOUT | POLLRDHUP, 0};
+    OK(poll(&other, 1, 0));
+    CHECK_EQ(other.revents, POLLIN | POLLOUT | POLLRDHUP);
+    CHECK_EQ(write(ends[1], "o", 1), 1);
+    CHECK_EQ(recv(ends[0], text + 1, 1, 0), 1);
+    CHECK_TEXT(text, "pong");
+    close(ends[0]);
+    OK(poll(&other, 1, 0));
+    CHECK(other.revents & POLLHUP);
+}
+
+CASE(packets_keep_their_bounds)
+{
+    int pairs[2][2];
+    OK(socketpair(AF_UNIX, SOCK_SEQPACKET, 0, pairs[0]));
+    OK(pipe2(pairs[1], O_DIRECT));
+    for (size_t i = 0; i < COUNT(pairs); i++) {
+        char text[8] = {0};
+        CHECK_EQ(write(pairs[i][1], "abc", 3), 3);
+        CHECK_EQ(write(pairs[i][1], "de", 2), 2);
+        CHECK_EQ(write(pairs[i][1], "f", 1), 1);
+        CHECK_EQ(read(pairs[i][0], text, 1), 1);
+        CHECK_EQ(read(pairs[i][0], text, sizeof text), 2);
+        CHECK_TEXT(text, "de");
+    }
 }

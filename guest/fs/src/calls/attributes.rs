@@ -153,10 +153,18 @@ impl Call<'_> {
                 "a share's files keep their owner",
             );
         }
-        if !inode.is_folder() && self.owns(inode) {
-            self.drop_set_id_bits(inode);
-        }
-        inode.update(|attributes| (attributes.uid, attributes.gid) = (new_uid, new_gid));
+        let mode = if inode.is_folder() {
+            old.mode
+        } else {
+            self.mode_without_set_id(old)
+        };
+        EPERM.unless(
+            mode == old.mode || self.owns(inode),
+            "only its owner may change a file's mode",
+        )?;
+        inode.update(|attributes| {
+            (attributes.uid, attributes.gid, attributes.mode) = (new_uid, new_gid, mode)
+        });
         self.mark_changed(entry);
         Ok(())
     }

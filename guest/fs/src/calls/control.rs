@@ -133,6 +133,7 @@ impl Call<'_> {
                 Ok(())
             }
             (FIONREAD, Stream::Pipe(end)) => self.store(arg, &(end.pipe.unread_bytes() as i32)),
+            (FIONREAD, Stream::Socket(socket)) => self.store(arg, &(socket.unread_bytes() as i32)),
             (FIONREAD, Stream::Object(object)) => {
                 let unread = self
                     .sys

@@ -65,8 +65,7 @@ impl Call<'_> {
             direction,
             &file,
             Buffer::user(&[Segment { addr, len }])?,
-            offset,
-            0,
+            Transfer::on(&file, offset),
         )
     }
 
@@ -91,14 +90,18 @@ impl Call<'_> {
         }
         let known = RWF_HIPRI | RWF_DSYNC | RWF_SYNC | RWF_NOWAIT | RWF_APPEND;
         EOPNOTSUPP.when(flags & !known != 0, "unknown flags")?;
-        self.transfer(direction, &file, buffer, offset, flags)
+        let mut how = Transfer::on(&file, offset);
+        how.may_wait &= flags & RWF_NOWAIT == 0;
+        how.append |= flags & RWF_APPEND != 0;
+        how.durable |= flags & (RWF_DSYNC | RWF_SYNC) != 0;
+        self.transfer(direction, &file, buffer, how)
     }
 
     pub fn lseek(&mut self, fd: i32, offset: i64, whence: u32) -> Result<u64> {
         let file = self.file(fd)?;
         EINVAL.when(whence > SEEK_MAX, "unknown whence")?;
         let base = match (&file.stream, whence) {
-            (Stream::Pipe(_) | Stream::Console(_), _) => {
+            (Stream::Pipe(_) | Stream::Socket(_) | Stream::Console(_), _) => {
                 return Err(ESPIPE.because("the file cannot seek"));
             }
             (Stream::Device(_) | Stream::Event(_) | Stream::Epoll(_), _) => return Ok(0),
@@ -163,18 +166,13 @@ impl Call<'_> {
         Ok(file)
     }
 
-    fn transfer(
+    pub fn transfer(
         &mut self,
         direction: Direction,
         file: &OpenFile,
         mut buffer: Buffer<'_>,
-        offset: Option<u64>,
-        flags: u32,
+        mut how: Transfer,
     ) -> Result<u64> {
-        let mut how = Transfer::on(file, offset);
-        how.may_wait &= flags & RWF_NOWAIT == 0;
-        how.append |= flags & RWF_APPEND != 0;
-        how.durable |= flags & (RWF_DSYNC | RWF_SYNC) != 0;
         check_span(how.offset, buffer.remaining() as u64)?;
         let outcome = match direction {
             Direction::Read => self.read_stream(file, how, &mut buffer),
@@ -192,7 +190,7 @@ impl Call<'_> {
                 Err(Error::BLOCK)
             }
             _ => {
-                if offset.is_none() {
+                if how.moves_offset {
                     file.move_to(how.offset + done);
                 }
                 Ok(done)

@@ -11,10 +11,11 @@ mod names;
 mod open;
 mod poll;
 mod rename;
+mod socket;
 mod stat;
 mod storage;
 mod unnamed;
-mod unsupported;
+mod xattr;
 
 use linux_raw_sys::general::{self as linux, AT_FDCWD, AT_REMOVEDIR, AT_SYMLINK_NOFOLLOW};
 use pagelab_abi::error::Result;
@@ -45,11 +46,14 @@ pub fn path_argument(number: u32) -> Option<usize> {
 
 impl Call<'_> {
     pub fn dispatch(&mut self, number: u32, args: [u64; 6]) -> Option<Result<u64>> {
-        self.call_with_result(number, args).or_else(|| {
+        let with_result = self
+            .call_with_result(number, args)
+            .or_else(|| self.socket_call(number, args));
+        with_result.or_else(|| {
             let outcome = self
                 .descriptor_call(number, args)
                 .or_else(|| self.path_call(number, args))
-                .or_else(|| self.unsupported_call(number, args))?;
+                .or_else(|| self.xattr_call(number, args))?;
             Some(outcome.map(|()| 0))
         })
     }

@@ -65,7 +65,6 @@ impl Call<'_> {
         };
         let old = self.resolve_user(old.0, old.1, flags & AT_EMPTY_PATH | follow)?;
         let Leaf { folder, name, .. } = self.vacant_leaf(new.0, new.1, false)?;
-        folder.mount.check_writable()?;
         EXDEV.unless(
             Rc::ptr_eq(&old.mount, &folder.mount),
             "the names are on different mounts",
@@ -171,6 +170,7 @@ impl Call<'_> {
             leaf.trailing_slash && !for_folder,
             "the path ends in a slash",
         )?;
+        leaf.folder.check_takes_names()?;
         Ok(leaf)
     }
 }

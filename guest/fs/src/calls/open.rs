@@ -6,7 +6,7 @@ use core::cell::RefCell;
 use linux_raw_sys::general::{
     __O_SYNC, __O_TMPFILE, O_ACCMODE, O_APPEND, O_CLOEXEC, O_CREAT, O_DIRECT, O_DIRECTORY, O_DSYNC,
     O_EXCL, O_LARGEFILE, O_NOATIME, O_NOFOLLOW, O_NONBLOCK, O_PATH, O_RDONLY, O_SYNC, O_TRUNC,
-    O_WRONLY, R_OK, S_IFCHR, S_IFREG, W_OK,
+    O_WRONLY, R_OK, S_IFCHR, S_IFREG, W_OK, X_OK,
 };
 use pagelab_abi::error::{
     EEXIST, EINVAL, EISDIR, ELOOP, ENOTDIR, ENXIO, EOPNOTSUPP, EPERM, ETXTBSY, Error, Result,
@@ -125,8 +125,10 @@ impl Call<'_> {
     }
 
     fn create_temporary(&mut self, folder: &Rc<Entry>, flags: u32, mode: u32) -> Result<Rc<Entry>> {
-        self.check_create(folder)?;
-        EOPNOTSUPP.when(folder.is_on_host(), "a share has no O_TMPFILE")?;
+        folder.mount.check_writable()?;
+        self.check_access(folder, W_OK | X_OK)?;
+        let in_memory = !folder.is_on_host() && !folder.mount.is_synthetic();
+        EOPNOTSUPP.unless(in_memory, "O_TMPFILE needs a folder in memory")?;
         let name = format!("#{}", self.files.ledger.new_id());
         let entry = self.create_detached(folder, name.as_bytes(), NewNode::File, mode)?;
         entry.removed.set(true);
@@ -244,7 +246,7 @@ fn effective_flags(mut flags: u32) -> Result<u32> {
 
 fn open_fifo(pipe: &Rc<Pipe>, flags: u32) -> Result<PipeEnd> {
     EINVAL.unless(reads(flags) || writes(flags), "the access mode is invalid")?;
-    EINVAL.when(flags & O_DIRECT != 0, "pipes have no packet mode")?;
+    EINVAL.when(flags & O_DIRECT != 0, "a FIFO has no packet mode")?;
     let impatient_writer = flags & O_NONBLOCK != 0 && !reads(flags);
     ENXIO.when(
         impatient_writer && !pipe.has_readers(),

@@ -89,6 +89,7 @@ impl Call<'_> {
         refusal.unless(to.is_ordinary(), "the root, . and .. cannot be replaced")?;
         from.folder.mount.check_writable()?;
         let source = self.existing(&from)?;
+        to.folder.check_takes_names()?;
         let target = self.lookup(&to.folder, &to.name)?;
         let exchange = flags == RENAME_EXCHANGE;
         EEXIST.when(

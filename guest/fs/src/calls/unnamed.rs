@@ -4,8 +4,8 @@ use alloc::format;
 
 use linux_raw_sys::general::{
     EFD_CLOEXEC, EFD_NONBLOCK, EFD_SEMAPHORE, EPOLL_CLOEXEC, F_SEAL_EXEC, F_SEAL_SEAL,
-    MFD_ALLOW_SEALING, MFD_CLOEXEC, MFD_EXEC, MFD_NOEXEC_SEAL, NAME_MAX, O_CLOEXEC, O_LARGEFILE,
-    O_NONBLOCK, O_RDONLY, O_RDWR, O_WRONLY, S_IFIFO, S_IFREG,
+    MFD_ALLOW_SEALING, MFD_CLOEXEC, MFD_EXEC, MFD_NOEXEC_SEAL, NAME_MAX, O_CLOEXEC, O_DIRECT,
+    O_LARGEFILE, O_NONBLOCK, O_RDONLY, O_RDWR, O_WRONLY, S_IFIFO, S_IFREG,
 };
 use pagelab_abi::{
     error::{EINVAL, Result},
@@ -25,12 +25,12 @@ use crate::{
 
 impl Call<'_> {
     pub fn pipe(&mut self, addr: u64, flags: u32) -> Result<()> {
-        EINVAL.when(flags & !(O_CLOEXEC | O_NONBLOCK) != 0, "unknown flags")?;
-        self.admit_open_files(2)?;
-        let read_fd = self.free_descriptor(0)?;
-        let write_fd = self.free_descriptor(read_fd + 1)?;
-        self.store(addr, &[read_fd as i32, write_fd as i32])?;
-        let pipe = Pipe::new(&self.files.ledger);
+        EINVAL.when(
+            flags & !(O_CLOEXEC | O_NONBLOCK | O_DIRECT) != 0,
+            "unknown flags",
+        )?;
+        let [read_fd, write_fd] = self.free_descriptor_pair(addr)?;
+        let pipe = Pipe::new(&self.files.ledger, flags & O_DIRECT != 0);
         let name = |inode| format!("pipe:[{inode}]");
         let entry = self.create_unnamed(S_IFIFO | 0o600, Body::Fifo(pipe.clone()), name);
         for (fd, access) in [(read_fd, O_RDONLY), (write_fd, O_WRONLY)] {
@@ -43,6 +43,15 @@ impl Call<'_> {
             self.install(fd, file, flags & O_CLOEXEC != 0);
         }
         Ok(())
+    }
+
+    /// Makes room for two open files, and stores their descriptors at `addr`.
+    pub fn free_descriptor_pair(&mut self, addr: u64) -> Result<[usize; 2]> {
+        self.admit_open_files(2)?;
+        let first = self.free_descriptor(0)?;
+        let fds = [first, self.free_descriptor(first + 1)?];
+        self.store(addr, &fds.map(|fd| fd as i32))?;
+        Ok(fds)
     }
 
     pub fn memfd_create(&mut self, name: u64, flags: u32) -> Result<u64> {

@@ -8,6 +8,7 @@ pub mod listing;
 pub mod pipe;
 pub mod readiness;
 mod regular;
+pub mod socket;
 pub mod text;
 
 use linux_raw_sys::general::{O_APPEND, O_DSYNC, O_NONBLOCK};
@@ -27,7 +28,11 @@ const WOULD_BLOCK: Error = EAGAIN.because("the call would have to wait");
 pub struct Transfer {
     /// Where in the file the buffer's first byte belongs. An append changes it.
     pub offset: u64,
+    /// The file's offset follows the transfer.
+    pub moves_offset: bool,
     pub may_wait: bool,
+    /// A write that nobody can read raises SIGPIPE.
+    pub may_signal: bool,
     pub append: bool,
     pub durable: bool,
 }
@@ -37,7 +42,9 @@ impl Transfer {
     pub fn on(file: &OpenFile, offset: Option<u64>) -> Self {
         Self {
             offset: offset.unwrap_or(file.offset.get()),
+            moves_offset: offset.is_none(),
             may_wait: !file.has(O_NONBLOCK),
+            may_signal: true,
             append: file.has(O_APPEND),
             durable: file.has(O_DSYNC),
         }
@@ -55,6 +62,7 @@ impl Call<'_> {
         match &file.stream {
             Stream::Object(object) => self.read_regular(file, *object, how.offset, buffer),
             Stream::Pipe(end) => self.read_pipe(end, how.may_wait, buffer),
+            Stream::Socket(socket) => self.read_socket(socket, how.may_wait, buffer),
             Stream::Device(device) => self.read_device(*device, buffer),
             Stream::Console(_) => self.read_console(how.may_wait, buffer),
             Stream::Event(counter) => self.read_counter(counter, how.may_wait, buffer),
@@ -76,7 +84,8 @@ impl Call<'_> {
     ) -> Result<()> {
         match &file.stream {
             Stream::Object(object) => self.write_regular(file, *object, how, buffer),
-            Stream::Pipe(end) => self.write_pipe(end, how.may_wait, buffer),
+            Stream::Pipe(end) => self.write_pipe(end, *how, buffer),
+            Stream::Socket(socket) => self.write_socket(socket, *how, buffer),
             Stream::Device(device) => device.write(buffer),
             Stream::Console(stream) => self.write_console(*stream, buffer),
             Stream::Event(counter) => self.write_counter(counter, how.may_wait, buffer),

@@ -4,11 +4,14 @@ use alloc::{collections::VecDeque, rc::Rc, vec::Vec};
 use core::cell::{Cell, RefCell};
 
 use linux_raw_sys::general::{POLLERR, POLLHUP, SIGPIPE};
-use pagelab_abi::error::{EBUSY, EINVAL, EPERM, EPIPE, Result};
+use pagelab_abi::error::{EBUSY, EINVAL, EPERM, EPIPE, Error, Result};
 
-use super::readiness::{READABLE, WRITABLE};
+use super::{
+    Transfer,
+    readiness::{READABLE, WRITABLE},
+};
 use crate::{
-    Call, PAGE_SIZE,
+    Call, PAGE_SIZE, System,
     buffer::Buffer,
     ledger::{Channel, Ledger, decrease, increase},
 };
@@ -21,6 +24,8 @@ const MAX_BYTES: u64 = 1 << 20;
 pub struct Pipe {
     pages: RefCell<VecDeque<Page>>,
     max_pages: Cell<usize>,
+    /// Each page is one message, and a read takes one message.
+    packets: bool,
     readers: Side,
     writers: Side,
 }
@@ -49,7 +54,7 @@ pub struct PipeEnd {
 }
 
 impl Pipe {
-    pub fn new(ledger: &Rc<Ledger>) -> Rc<Self> {
+    pub fn new(ledger: &Rc<Ledger>, packets: bool) -> Rc<Self> {
         let side = || Side {
             open: Cell::new(0),
             ever_opened: Cell::new(0),
@@ -58,6 +63,7 @@ impl Pipe {
         Rc::new(Self {
             pages: RefCell::default(),
             max_pages: Cell::new(DEFAULT_PAGES),
+            packets,
             readers: side(),
             writers: side(),
         })
@@ -92,14 +98,14 @@ impl Pipe {
         Ok(self.capacity())
     }
 
-    /// Drops `count` bytes from the first page.
+    /// Drops `count` bytes from the first page, or the whole of a message.
     pub fn consume(&self, count: usize) {
         let mut pages = self.pages.borrow_mut();
         let Some(first) = pages.front_mut() else {
             return;
         };
         first.start += count;
-        if first.start == first.bytes.len() {
+        if first.start == first.bytes.len() || self.packets {
             if pages.len() == self.max_pages.get() {
                 self.writers.channel.notify();
             }
@@ -151,8 +157,17 @@ impl PipeEnd {
             .all(|(_, other)| self.alone_since != Some(other.ever_opened.get()))
     }
 
-    pub fn channels(&self) -> impl Iterator<Item = &Channel> {
+    fn channels(&self) -> impl Iterator<Item = &Channel> {
         self.sides().map(|(own, _)| &own.channel)
+    }
+
+    /// A number that changes whenever there is news for this end.
+    pub fn news(&self) -> u64 {
+        self.channels().map(Channel::notices).sum()
+    }
+
+    pub fn watch(&self, sys: &mut dyn System) -> Result<()> {
+        self.channels().try_for_each(|channel| channel.wait(sys))
     }
 
     /// `POLL*` bits.
@@ -189,6 +204,7 @@ impl Drop for PipeEnd {
         for (own, other) in self.sides() {
             decrease(&own.open);
             if own.open.get() == 0 {
+                own.channel.notify();
                 other.channel.notify();
             }
         }
@@ -225,6 +241,9 @@ impl Call<'_> {
                 None => break,
             }
             pipe.consume(buffer.done() - before);
+            if pipe.packets {
+                break;
+            }
         }
         Ok(())
     }
@@ -233,16 +252,16 @@ impl Call<'_> {
     pub fn write_pipe(
         &mut self,
         end: &PipeEnd,
-        may_wait: bool,
+        how: Transfer,
         buffer: &mut Buffer<'_>,
     ) -> Result<()> {
         let pipe = &end.pipe;
         if buffer.remaining() > 0 && !pipe.has_readers() {
-            self.sys.raise(SIGPIPE);
-            return Err(EPIPE.because("the pipe has no reader"));
+            return Err(self.broken_pipe(how));
         }
         let odd_bytes = buffer.remaining() % PAGE;
         if let Some(last) = pipe.pages.borrow_mut().back_mut()
+            && !pipe.packets
             && odd_bytes > 0
             && last.bytes.len() + odd_bytes <= PAGE
         {
@@ -251,7 +270,7 @@ impl Call<'_> {
         }
         while buffer.remaining() > 0 {
             if pipe.is_full() {
-                return Err(self.wait_for(&pipe.writers.channel, may_wait));
+                return Err(self.wait_for(&pipe.writers.channel, how.may_wait));
             }
             self.sys
                 .admit(PAGE + 2 * pipe.pages.borrow().len() * size_of::<Page>())?;
@@ -264,6 +283,13 @@ impl Call<'_> {
             pipe.readers.channel.notify();
         }
         Ok(())
+    }
+
+    pub fn broken_pipe(&mut self, how: Transfer) -> Error {
+        if how.may_signal {
+            self.sys.raise(SIGPIPE);
+        }
+        EPIPE.because("the pipe has no reader")
     }
 
     fn append_to_page(

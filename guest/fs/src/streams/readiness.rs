@@ -5,7 +5,6 @@ use pagelab_abi::error::{EAGAIN, Result};
 
 use crate::{
     Call, STDIN_CHANNEL,
-    ledger::Channel,
     open_file::{OpenFile, Stream},
 };
 
@@ -21,7 +20,8 @@ impl OpenFile {
     /// A number that changes when there is news about `wanted` events, if the file keeps one.
     pub fn news(&self, wanted: u32) -> Option<u64> {
         match &self.stream {
-            Stream::Pipe(end) => Some(end.channels().map(Channel::notices).sum()),
+            Stream::Pipe(end) => Some(end.news()),
+            Stream::Socket(socket) => Some(socket.ends().map(|end| end.news()).sum()),
             Stream::Event(counter) => {
                 let channels = [(READABLE, &counter.raised), (WRITABLE, &counter.lowered)];
                 let watched = channels
@@ -41,6 +41,7 @@ impl Call<'_> {
     pub fn events(&mut self, file: &OpenFile, depth: u32) -> u32 {
         match &file.stream {
             Stream::Pipe(end) => end.events(),
+            Stream::Socket(socket) => socket.events(),
             Stream::Event(counter) => counter.events(),
             Stream::Epoll(epoll) => self.epoll_events(epoll, depth),
             Stream::Console(_) => {
@@ -59,9 +60,8 @@ impl Call<'_> {
     /// Has the call run again when the file's events may have changed.
     pub fn watch(&mut self, file: &OpenFile, depth: u32) -> Result<()> {
         match &file.stream {
-            Stream::Pipe(end) => end
-                .channels()
-                .try_for_each(|channel| channel.wait(self.sys)),
+            Stream::Pipe(end) => end.watch(self.sys),
+            Stream::Socket(socket) => socket.ends().try_for_each(|end| end.watch(self.sys)),
             Stream::Event(counter) => {
                 counter.raised.wait(self.sys)?;
                 counter.lowered.wait(self.sys)

@@ -3,8 +3,20 @@
 use linux_raw_sys::general::{S_ISGID, S_ISUID, S_ISVTX, S_IXGRP, W_OK, X_OK};
 use pagelab_abi::error::{EACCES, EBUSY, EISDIR, ENOENT, ENOTDIR, EPERM, Result};
 
-use super::{Entry, Inode};
+use super::{Attributes, Entry, Inode};
 use crate::Call;
+
+impl Entry {
+    /// Can this folder gain a name, whoever asks?
+    pub fn check_takes_names(&self) -> Result<()> {
+        ENOENT.when(self.removed.get(), "the folder has been removed")?;
+        ENOENT.when(
+            self.mount.is_synthetic(),
+            "nothing can be created in /proc or /sys",
+        )?;
+        self.mount.check_writable()
+    }
+}
 
 impl Call<'_> {
     pub fn is_root(&self) -> bool {
@@ -57,12 +69,7 @@ impl Call<'_> {
 
     /// May the caller add a name to `folder`?
     pub fn check_create(&self, folder: &Entry) -> Result<()> {
-        ENOENT.when(folder.removed.get(), "the folder has been removed")?;
-        ENOENT.when(
-            folder.mount.is_synthetic(),
-            "nothing can be created in /proc or /sys",
-        )?;
-        folder.mount.check_writable()?;
+        folder.check_takes_names()?;
         self.check_access(folder, W_OK | X_OK)
     }
 
@@ -87,14 +94,14 @@ impl Call<'_> {
         )
     }
 
-    /// Takes away the set-ID bits that a change of contents or owner makes unsafe.
-    pub fn drop_set_id_bits(&self, inode: &Inode) {
-        inode.update(|attributes| {
-            attributes.mode &= !S_ISUID;
-            if attributes.mode & S_IXGRP != 0 || !(self.is_root() || self.is_member(attributes.gid))
-            {
-                attributes.mode &= !S_ISGID;
+    /// A file's mode without the set-ID bits that a change of contents or owner makes unsafe.
+    pub fn mode_without_set_id(&self, file: Attributes) -> u32 {
+        let keeps_group = file.mode & S_IXGRP == 0 && (self.is_root() || self.is_member(file.gid));
+        file.mode
+            & !if keeps_group {
+                S_ISUID
+            } else {
+                S_ISUID | S_ISGID
             }
-        });
     }
 }

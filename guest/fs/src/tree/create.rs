@@ -94,7 +94,7 @@ impl Call<'_> {
                 self.sys.admit(2 * RECORD_BYTES + target.len())?;
                 (S_IFLNK, Body::Symlink(target.into()))
             }
-            NewNode::Fifo => (S_IFIFO, Body::Fifo(Pipe::new(&self.files.ledger))),
+            NewNode::Fifo => (S_IFIFO, Body::Fifo(Pipe::new(&self.files.ledger, false))),
             NewNode::Socket => (S_IFSOCK, Body::Inert),
             NewNode::Device(file_type, number) => (file_type, Body::Device(number)),
         })

@@ -43,7 +43,9 @@ impl Call<'_> {
                 .inode
                 .update(|attributes| (attributes.mtime, attributes.ctime) = (now, now));
             if !self.is_root() && entry.inode.regular().is_some() {
-                self.drop_set_id_bits(&entry.inode);
+                entry
+                    .inode
+                    .update(|attributes| attributes.mode = self.mode_without_set_id(*attributes));
             }
         }
     }

@@ -1,27 +1,15 @@
-//! Sockets and extended attributes, which fail as they do on a Linux built without them.
+//! Extended attributes, which fail as they do on a file system without them.
 
 use linux_raw_sys::general::{self as linux, AT_FDCWD, AT_SYMLINK_NOFOLLOW};
-use pagelab_abi::error::{EAFNOSUPPORT, ENOTSOCK, EOPNOTSUPP, Result};
+use pagelab_abi::error::{EOPNOTSUPP, Result};
 
 use crate::Call;
 
-impl Call<'_> {
-    pub fn unsupported_call(&mut self, number: u32, [first, ..]: [u64; 6]) -> Option<Result<()>> {
-        const NO_ATTRIBUTES: Result<()> =
-            Err(EOPNOTSUPP.because("files have no extended attributes"));
-        Some(match number {
-            linux::__NR_socket | linux::__NR_socketpair => {
-                Err(EAFNOSUPPORT.because("there is no networking"))
-            }
-            linux::__NR_connect..=linux::__NR_getpeername
-            | linux::__NR_setsockopt
-            | linux::__NR_getsockopt
-            | linux::__NR_accept4
-            | linux::__NR_recvmmsg
-            | linux::__NR_sendmmsg => self
-                .file(first as i32)
-                .and(Err(ENOTSOCK.because("it is not a socket"))),
+const NO_ATTRIBUTES: Result<()> = Err(EOPNOTSUPP.because("files have no extended attributes"));
 
+impl Call<'_> {
+    pub fn xattr_call(&mut self, number: u32, [first, ..]: [u64; 6]) -> Option<Result<()>> {
+        Some(match number {
             linux::__NR_getxattr | linux::__NR_setxattr | linux::__NR_removexattr => {
                 self.resolve_user(AT_FDCWD, first, 0).and(NO_ATTRIBUTES)
             }
