@@ -107,7 +107,8 @@ fn with_failing_disk(command: &Command) -> Finished {
 #[test]
 fn a_host_write_error_is_eio() {
     let done = with_failing_disk(&Target::new().dirty(&[], "msync"));
-    done.assert_status(1)
+    // The pages stay dirty, and fail again at the end.
+    done.assert_status(125)
         .assert_stderr_has("msync: Input/output error")
         .assert_stderr_has("/file: File too large");
 }

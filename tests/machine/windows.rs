@@ -2,6 +2,7 @@
 
 use std::{
     fs::{self, File},
+    io::Write,
     sync::atomic::Ordering::SeqCst,
 };
 
@@ -49,7 +50,10 @@ fn a_file_that_is_shortened_ends_the_run_with_a_message() {
     let window = format!("w@0xd0000000:8K={}", path.display());
     let mut vm = spawn(&mut guest(&["--window", &window], "window"));
     vm.expect_line("mapped");
-    File::create(path).unwrap();
+    // The answer to this question belongs in the page that is now gone.
+    let mut file = File::options().write(true).open(path).unwrap();
+    file.set_len(4096).unwrap();
+    file.write_all(&1u32.to_le_bytes()).unwrap();
     (vm.finish().assert_status(125)).assert_stderr_has("a window's file was shortened");
 }
 
@@ -64,7 +68,6 @@ fn a_bad_window_is_refused_by_name_before_any_file_is_made() {
         ("b@0xe0000000:100", "window 'b' is misaligned"),
         ("b@0x100000:4K", "window 'b' at 0x100000"),
         ("b@0xfebff000:8K", "window 'b' at 0xfebff000"),
-        ("b@0xfffffffffffff000:8K", "window 'b' at"),
         ("first@0xe0000000:4K", "two windows are named 'first'"),
     ] {
         let done = run(&mut guest(

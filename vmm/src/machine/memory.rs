@@ -2,16 +2,22 @@
 
 use std::{fs::OpenOptions, io, ops::Range, os::unix::fs::OpenOptionsExt, path::Path};
 
-use kvm_bindings::kvm_userspace_memory_region;
+use kvm_bindings::{KVMIO, kvm_userspace_memory_region};
 use kvm_ioctls::VmFd;
-use pagelab_abi::layout::{DEVICE_HOLE, LARGE_PAGE_SIZE, MIB, memory_end};
+use pagelab_abi::layout::{DEVICE_HOLE, LARGE_PAGE_SIZE, MAX_TASKS, MIB, PAGE_SIZE, memory_end};
 use rustix::mm::{Advice, madvise};
 use vm_memory::{
     FileOffset, GuestAddress, GuestMemoryBackend, GuestMemoryMmap, GuestMemoryRegion,
     GuestRegionMmap, MmapRegion,
 };
+use vmm_sys_util::{ioctl::ioctl_with_val, ioctl_io_nr};
 
 use crate::{Error, Window, error::Trying};
+
+ioctl_io_nr!(KVM_SET_NR_MMU_PAGES, KVMIO, 0x44);
+
+/// Eight for each task that the kernel can hold. KVM makes them only as they are needed.
+const SHADOW_TABLES: u64 = 8 * MAX_TASKS as u64;
 
 /// A VM with its memory, which therefore stays mapped for as long as the VM can use it.
 pub(crate) struct BackedVm {
@@ -73,6 +79,15 @@ pub(crate) fn install(fd: VmFd, memory: GuestMemoryMmap) -> Result<BackedVm, Err
         unsafe { vm.fd.set_user_memory_region(description) }.trying("give the guest its memory")?;
     }
     Ok(vm)
+}
+
+/// A shadow MMU keeps its own copy of each guest page table, by default at most one for every 50
+/// pages of RAM. A thousand small processes need more, and without them every switch rebuilds one.
+#[expect(unsafe_code)]
+pub(crate) fn allow_many_shadow_tables(vm: &VmFd, memory: u64) {
+    let tables = (memory / PAGE_SIZE / 50).max(SHADOW_TABLES);
+    // SAFETY: the request takes a number and touches no memory of ours. A refusal costs only speed.
+    unsafe { ioctl_with_val(vm, KVM_SET_NR_MMU_PAGES(), tables) };
 }
 
 /// Asks for huge pages, and keeps the RAM from child processes: a `fork` by the library's user

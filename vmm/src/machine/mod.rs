@@ -79,6 +79,7 @@ impl Vm {
 
         let memory = memory::allocate(config.memory, &config.windows)?;
         let vm = memory::install(kvm::create_vm(&kvm)?, memory)?;
+        memory::allow_many_shadow_tables(vm.fd(), config.memory);
         let vcpus = boot::prepare(vm.fd(), vm.memory(), &features, config)?;
         let tsc_khz = vcpus[0].get_tsc_khz().trying("read the TSC's frequency")?;
         let host = Host::new(boot_record(config, &plan, &console, tsc_khz)?);

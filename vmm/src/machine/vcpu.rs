@@ -9,6 +9,7 @@ use std::{
 
 use kvm_ioctls::{VcpuExit, VcpuFd};
 use pagelab_abi::host::{CALL_PORT, YIELD_PORT};
+use vm_memory::{GuestAddress, GuestMemoryBackend};
 
 use super::{VmHandle, lock};
 use crate::{
@@ -17,6 +18,9 @@ use crate::{
     host::Host,
     text::describe,
 };
+
+const LOST_PAGE: &str = "the host could not provide a page of guest memory: it is out of memory, \
+    or a window's file was shortened or lies on a full disk";
 
 /// What answers the exits of every vCPU.
 pub(super) struct Services {
@@ -35,6 +39,8 @@ enum Work {
         width: usize,
         bytes: Vec<u8>,
     },
+    /// An access found no memory at this physical address.
+    Unbacked(u64),
     /// The guest cannot go on.
     Crash(String),
     /// KVM cannot go on.
@@ -72,6 +78,11 @@ fn run(vm: &VmHandle, index: usize, services: &Services) {
                     bus.write(vm, port, byte);
                 }
             }
+            // This is how KVM's instruction emulator reports a page that the host cannot provide.
+            Work::Unbacked(addr) if vm.memory().address_in_range(GuestAddress(addr)) => {
+                vm.fail(LOST_PAGE);
+            }
+            Work::Unbacked(_) => {}
             Work::Crash(what) => lock(&services.host).panic(vm, format!("vCPU {index} {what}")),
             Work::Fail(error) => vm.finish(End::Failed(explain(&error)), None),
         }
@@ -102,11 +113,12 @@ fn enter(vcpu: &mut VcpuFd, bus: &Mutex<Bus>) -> Work {
             }
             Work::None
         }
-        Ok(VcpuExit::MmioRead(_, bytes)) => {
+        Ok(VcpuExit::MmioRead(addr, bytes)) => {
             bytes.fill(FLOATING);
-            Work::None
+            Work::Unbacked(addr)
         }
-        Ok(VcpuExit::MmioWrite(..) | VcpuExit::Intr) => Work::None,
+        Ok(VcpuExit::MmioWrite(addr, _)) => Work::Unbacked(addr),
+        Ok(VcpuExit::Intr) => Work::None,
         Ok(exit) => {
             let what = match exit {
                 VcpuExit::Shutdown => "had a triple fault".into(),
@@ -144,9 +156,7 @@ fn whereabouts(vcpu: &VcpuFd) -> Option<String> {
 
 fn explain(error: &io::Error) -> String {
     match error.raw_os_error() {
-        Some(libc::EFAULT) => "the host could not provide a page of guest memory: it is out of \
-            memory, or a window's file was shortened or lies on a full disk"
-            .into(),
+        Some(libc::EFAULT) => LOST_PAGE.into(),
         _ => format!("cannot run a vCPU: {}", describe(error)),
     }
 }
