@@ -1,6 +1,6 @@
 //! The kernel when its allocations fail, and when programs use up what it has.
 
-use std::time::Duration;
+use std::{thread, time::Duration};
 
 use pagelab::{Config, End, Outcome, Program, Vm};
 
@@ -28,9 +28,17 @@ fn whichever_allocation_fails_the_call_changes_nothing_and_leaks_nothing() {
     assert_eq!(clean.status(), 0, "{stderr}");
     let allocations = clean.report.unwrap().kernel_allocations;
 
+    let sweep = |first: u64| {
+        let run = |nth| (nth, run_failing(nth));
+        (first..=allocations).step_by(2).map(run).collect::<Vec<_>>()
+    };
+    let halves = thread::scope(|scope| {
+        let odd = scope.spawn(|| sweep(1));
+        [sweep(2), odd.join().unwrap()]
+    });
+
     let (mut recoveries, mut complaints) = (0, Vec::new());
-    for nth in 1..=allocations {
-        let outcome = run_failing(nth);
+    for (nth, outcome) in halves.into_iter().flatten() {
         let stderr = String::from_utf8_lossy(&outcome.stderr);
         let acceptable = match outcome.end {
             // A page fault has no way to return an error.

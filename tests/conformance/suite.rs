@@ -80,16 +80,18 @@ fn the_linux_programs_pass_on_linux() {
 
 #[test]
 fn without_flushes_programs_reach_memory_that_they_have_lost() {
-    for (program, complaint) in [
-        ("linux/munmap", "touched_pages_become_unreachable_at_once"),
+    for (program, case) in [
+        ("linux/munmap", "the_length_is_rounded_up"),
         ("linux/mprotect", "narrowing_stops_the_very_next_access"),
         ("linux/shootdown", "no_write_lands_after_mprotect"),
     ] {
         let mut command = pagelab();
         command.args(["run", "--timeout", "60", "--sabotage", "skip-flush"]);
-        harness::run(command.args([program, complaint]))
-            .assert_status(1)
-            .assert_stderr_has(complaint);
+        command.args([program, case]);
+        // A processor may drop a stale entry at any time, and then the program is right by luck.
+        let mut runs = (0..10).map(|_| harness::run(&mut command));
+        let failed = runs.find(|finished| finished.status != 0).expect(case);
+        failed.assert_status(1).assert_stderr_has(case);
     }
 }
 

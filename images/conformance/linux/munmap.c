@@ -33,6 +33,7 @@ CASE(the_head_the_middle_and_the_tail)
 CASE(the_length_is_rounded_up)
 {
     char *memory = map_private(3 * PAGE);
+    stamp(memory, 3 * PAGE, 1);
     OK(munmap(memory, PAGE + 1));
     CHECK_UNMAPPED(memory + 2 * PAGE - 1);
     CHECK_CAN(WRITE, memory + 2 * PAGE);

@@ -9,9 +9,10 @@
 // Checks the pages that the ballast has, and sums their physical addresses.
 static uint64_t survey(struct ballast ballast)
 {
+    const uint64_t *frames = present_frames(ballast.start, ballast.len);
     uint64_t sum = 0;
     for (char *page = ballast.start; page < ballast.start + ballast.len; page += PAGE) {
-        uint64_t frame = present_frame(page);
+        uint64_t frame = *frames++;
         if (frame)
             CHECK_EQ(*(char **)page, page);
         sum += frame;

@@ -40,11 +40,31 @@ static inline size_t page_size_at(const void *addr)
     return ask_meminfo(addr, MEMINFO_VPAGESIZE);
 }
 
+// present_frame() of each page of up to 64 MiB, until the next call.
+static inline const uint64_t *present_frames(const char *start, size_t len)
+{
+    enum { BATCH = 256 };
+    static uint64_t frames[64 * MIB / PAGE];
+    CHECK_LE(len / PAGE, COUNT(frames));
+    for (size_t first = 0; first < len / PAGE; first += BATCH) {
+        uint64_t addrs[BATCH];
+        uint_t validity[BATCH];
+        for (size_t i = 0; i < BATCH; i++)
+            addrs[i] = (uintptr_t)start + (first + i) * PAGE;
+        OK(meminfo(addrs, BATCH, &(uint_t){MEMINFO_VPHYSICAL}, 1, frames + first, validity));
+        for (size_t i = 0; i < BATCH; i++)
+            if (!(validity[i] & 2))
+                frames[first + i] = 0;
+    }
+    return frames;
+}
+
 static inline size_t present_pages(const char *start, size_t len)
 {
+    const uint64_t *frames = present_frames(start, len);
     size_t present = 0;
-    for (size_t offset = 0; offset < len; offset += PAGE)
-        present += present_frame(start + offset) != 0;
+    for (size_t page = 0; page < len / PAGE; page++)
+        present += frames[page] != 0;
     return present;
 }
 
@@ -100,9 +120,10 @@ static inline struct ballast fragment_memory(void)
     for (char *page = start; page < start + len; page += PAGE)
         *(char **)page = page;
 
+    const uint64_t *frames = present_frames(start, len);
     char *run = start;
     for (char *page = start; page <= start + len; page += PAGE) {
-        if (page < start + len && present_frame(page) / DMA_PAGE % 2 == 1)
+        if (page < start + len && frames[(page - start) / PAGE] / DMA_PAGE % 2 == 1)
             continue;
         if (run < page)
             OK(madvise(run, page - run, MADV_DONTNEED));

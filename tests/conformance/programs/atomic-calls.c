@@ -2,7 +2,7 @@
 // call that fails must have changed nothing, and must succeed when it is made again.
 #include "../../../images/conformance/solaris/memcntl.h"
 #include "../../../images/conformance/support/segments.h"
-#include "../../../images/conformance/support/threads.h"
+#include <poll.h>
 
 #define ARENA ((char *)0x200000000000)
 #define SIZE (8 * PAGE)
@@ -17,22 +17,48 @@ static void add(const void *bytes, size_t len)
 
 static int file = -1;
 
-// Sums up the arena's mappings and contents, the descriptors, the segments and the file. These
-// calls allocate nothing, so they take no part in the sweep.
+// Reading /proc allocates too, and may be what fails.
+static const char *read_with_retry(const char *path)
+{
+    static char text[8 * KIB];
+    ssize_t len = -1;
+    for (int tries = 0; tries < 2 && len == -1; tries++) {
+        int fd = open(path, O_RDONLY);
+        len = read(fd, text, sizeof text - 1);
+        close(fd);
+    }
+    text[OK(len)] = '\0';
+    return text;
+}
+
+static void add_contents(void)
+{
+    uint64_t pages[3 * SIZE / PAGE];
+    uint64_t frames[COUNT(pages)];
+    uint_t validity[COUNT(pages)];
+    for (size_t i = 0; i < COUNT(pages); i++)
+        pages[i] = (uintptr_t)ARENA + i * PAGE;
+    OK(meminfo(pages, COUNT(pages), &(uint_t){MEMINFO_VPHYSICAL}, 1, frames, validity));
+    for (size_t i = 0; i < COUNT(pages); i++)
+        if (validity[i] & 2)
+            add((char *)pages[i], 8);
+}
+
+// Sums up the mappings, the arena's contents, the descriptors, the segments and the file. A lock
+// shows too, because it splits its mapping.
 static uint64_t state(void)
 {
     digest = 0;
-    for (char *page = ARENA; page < ARENA + 4 * SIZE; page += PAGE) {
-        int locked = msync(page, PAGE, MS_INVALIDATE) == 0 ? 0 : errno;
-        add(&locked, sizeof locked);
-        if (locked == ENOMEM || !present_frame(page))
-            continue;
-        int writable = fault_of(write_to, page + 8).signal;
-        add(&writable, sizeof writable);
-        add(page, 8);
-    }
+    const char *maps = read_with_retry("/proc/self/maps");
+    add(maps, strlen(maps));
+    add_contents();
+    struct pollfd descriptors[16];
     for (int fd = 0; fd < 16; fd++)
-        add(&(int){fcntl(fd, F_GETFD)}, sizeof(int));
+        descriptors[fd] = (struct pollfd){.fd = fd};
+    if (poll(descriptors, 16, 0) == -1)
+        OK(poll(descriptors, 16, 0));
+    for (int fd = 0; fd < 16; fd++)
+        add(&(bool){descriptors[fd].revents == POLLNVAL}, sizeof(bool));
     struct shm_info segments;
     OK(shmctl(0, SHM_INFO, (struct shmid_ds *)&segments));
     add(&segments.used_ids, sizeof segments.used_ids);
