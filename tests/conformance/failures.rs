@@ -30,7 +30,10 @@ fn whichever_allocation_fails_the_call_changes_nothing_and_leaks_nothing() {
 
     let sweep = |first: u64| {
         let run = |nth| (nth, run_failing(nth));
-        (first..=allocations).step_by(2).map(run).collect::<Vec<_>>()
+        (first..=allocations)
+            .step_by(2)
+            .map(run)
+            .collect::<Vec<_>>()
     };
     let halves = thread::scope(|scope| {
         let odd = scope.spawn(|| sweep(1));

@@ -214,6 +214,12 @@ impl Generator {
             _ => self.modest_length(),
         };
         let (from, to) = (self.address(), self.page(UNITS));
+        // Asked to duplicate a mapping onto itself, Linux unmaps it and only then fails.
+        let to = if len == 0 && to == from {
+            to + PAGE
+        } else {
+            to
+        };
         operation("mremap", [from, len, new_len, flags, to])
     }
 

@@ -362,7 +362,10 @@ impl Kernel {
             .min(USER_END);
         let end = VirtAddr(end).max(first.map_or(start, |first| first.range.end));
         self.each_mapping(PageRange::new(start, end), |kernel, part| {
-            let own = belongs(&part) && part.object == Some(object);
+            // As on Linux, a later piece that `mremap` has grown past the segment's end stays.
+            let whole = kernel.space().mapping_at(part.range.start);
+            let inside = whole.is_some_and(|whole| whole.range.end <= end);
+            let own = inside && belongs(&part) && part.object == Some(object);
             if own {
                 kernel.memory.unmap(space, part.range, FlushReason::Shmdt)
             } else {
