@@ -12,7 +12,7 @@ use crate::{
     subject::{Lab, assert_in_order},
 };
 
-/// crash.c, waiting for gdb.
+/// A program that is waiting for gdb.
 struct Debuggee {
     lab: Lab,
     program: PathBuf,
@@ -21,9 +21,9 @@ struct Debuggee {
 }
 
 impl Debuggee {
-    fn start(options: &str, link: &str, args: &[&str]) -> Self {
+    fn start(name: &str, options: &str, link: &str, args: &[&str]) -> Self {
         let lab = Lab::new();
-        let program = compile_with("tests/inspect/programs/crash.c", &["-O0", link]);
+        let program = compile_with(format!("tests/inspect/programs/{name}.c"), &["-O0", link]);
         let mut vm = lab.start(options, &program, args);
         let mut notice = String::new();
         let stderr = vm.child().stderr.as_mut().unwrap();
@@ -61,7 +61,7 @@ impl Debuggee {
 #[ignore = "needs gdb; .ci/run runs it"]
 fn breakpoints_steps_registers_and_memory_work_however_it_is_linked() {
     for (endpoint, link) in [("stub", "-static"), ("0", "-static-pie"), ("stub", "-pie")] {
-        let debuggee = Debuggee::start(&format!("--gdb {endpoint}"), link, &[]);
+        let debuggee = Debuggee::start("crash", &format!("--gdb {endpoint}"), link, &[]);
         let gdb = debuggee.gdb(
             "break add
             continue
@@ -98,7 +98,7 @@ fn breakpoints_steps_registers_and_memory_work_however_it_is_linked() {
 #[test]
 #[ignore = "needs gdb; .ci/run runs it"]
 fn a_fault_stops_the_program_and_shows_its_threads() {
-    let debuggee = Debuggee::start("--gdb stub --cpus 2", "-static", &[]);
+    let debuggee = Debuggee::start("crash", "--gdb stub --cpus 2", "-static", &[]);
     let gdb = debuggee.gdb(
         "continue
         thread apply 2 backtrace
@@ -118,7 +118,7 @@ fn a_fault_stops_the_program_and_shows_its_threads() {
 #[test]
 #[ignore = "needs gdb; .ci/run runs it"]
 fn monitor_takes_the_views_and_kill_ends_the_run() {
-    let debuggee = Debuggee::start("--gdb stub", "-static", &[]);
+    let debuggee = Debuggee::start("crash", "--gdb stub", "-static", &[]);
     let gdb = debuggee.gdb(
         "break add
         continue
@@ -142,7 +142,7 @@ fn monitor_takes_the_views_and_kill_ends_the_run() {
 #[test]
 #[ignore = "needs gdb; .ci/run runs it"]
 fn ctrl_c_stops_a_spinning_program_and_it_runs_on_after_detach() {
-    let mut debuggee = Debuggee::start("--gdb stub", "-static", &["spin"]);
+    let mut debuggee = Debuggee::start("crash", "--gdb stub", "-static", &["spin"]);
     let mut gdb = debuggee.gdb(
         "break store
         continue
@@ -159,7 +159,7 @@ fn ctrl_c_stops_a_spinning_program_and_it_runs_on_after_detach() {
 #[test]
 #[ignore = "needs gdb; .ci/run runs it"]
 fn a_program_outlives_a_gdb_that_dies() {
-    let debuggee = Debuggee::start("--gdb stub", "-static", &[]);
+    let debuggee = Debuggee::start("crash", "--gdb stub", "-static", &[]);
     let script = "set breakpoint always-inserted on
         break add
         set variable survive = 1
@@ -169,6 +169,42 @@ fn a_program_outlives_a_gdb_that_dies() {
         .expect(gdb, &["Breakpoint 1"])
         .assert_status(42)
         .assert_stderr_has("lost gdb");
+}
+
+#[test]
+#[ignore = "needs gdb; .ci/run runs it"]
+fn threads_children_signals_and_system_calls_can_be_followed() {
+    let options = "--gdb stub --cpus 2 --pause-at checkpoint";
+    let debuggee = Debuggee::start("workers", options, "-static", &[]);
+    let gdb = debuggee.gdb(
+        "break hit
+            ignore 1 1000
+            continue
+            info breakpoints
+            break *before_call
+            continue
+            stepi
+            info symbol $pc
+            set can-use-hw-watchpoints 0
+            watch watched
+            continue
+            delete
+            continue
+            backtrace
+            continue",
+    );
+    let parts = [
+        "received signal SIGUSR1",
+        "already hit 30 times",
+        "Breakpoint 2",
+        "after_call in section",
+        "New value = 4",
+        "received signal SIGINT",
+        "in pagelab_checkpoint",
+        "exited normally",
+    ];
+    let finished = debuggee.expect(gdb, &parts).assert_status(0);
+    assert_eq!(finished.stdout, "30 hits, child 0, signal 10\n");
 }
 
 #[test]

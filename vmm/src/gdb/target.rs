@@ -97,7 +97,8 @@ impl Debuggee {
                 }
                 (tid, signals::to_gdb(signal))
             }
-            Stop::Checkpoint { tid, .. } | Stop::FatalFault { tid, .. } => (tid, Signal::SIGTRAP),
+            // gdb would take a SIGTRAP for the end of a step, and go on.
+            Stop::Checkpoint { tid, .. } | Stop::FatalFault { tid, .. } => (tid, Signal::SIGINT),
             Stop::Entry { pid } => (pid, Signal::SIGTRAP),
         };
         // gdb wants every stop to be in one of the threads that it knows.

@@ -107,7 +107,7 @@ function ownerOf(phys) {
 function ownerName({ kind, pid, object, name }) {
   if (kind === "object") return name || `object ${object}`;
   if (kind === "zeroes") return "the page of zeroes";
-  if (kind === "page-table") return pid ? `page tables of ${processName(pid)}` : "page tables";
+  if (kind === "page-table") return "page tables";
   return pid ? `anonymous, from ${processName(pid)}` : kind;
 }
 

@@ -32,6 +32,7 @@ const SCRIPT: &str = concat!(
 // What a browser handles with ease. The page says when it leaves something out.
 const MAX_ENTRIES: usize = 300_000;
 const MAX_MAPPINGS: usize = 50_000;
+const MAX_PROCESS_MAPPINGS: usize = 2000;
 const MAX_RUNS: usize = 100_000;
 const MAX_FLUSHES: usize = 50_000;
 
@@ -50,8 +51,12 @@ impl Snapshot {
         let (mut mappings, mut walker) = (Vec::new(), self.walker());
         for process in processes.iter().filter(|process| process.root != 0) {
             if mappings.len() <= MAX_MAPPINGS {
-                let maps = self.maps_of(self.process(process.pid)?, &mut walker)?;
-                mappings.extend(maps.mappings.into_iter().map(|row| (process.pid, row)));
+                let mut rows = self
+                    .maps_of(self.process(process.pid)?, &mut walker)?
+                    .mappings;
+                let what = format!("the mappings of process {}", process.pid);
+                cut(&mut rows, MAX_PROCESS_MAPPINGS, &what, &mut omitted);
+                mappings.extend(rows.into_iter().map(|row| (process.pid, row)));
             }
         }
         cut(&mut mappings, MAX_MAPPINGS, "mappings", &mut omitted);

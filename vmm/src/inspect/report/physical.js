@@ -91,7 +91,10 @@ function drawPhysical() {
   const bound = data.objects
     .filter(({ id, resident }) => resident && !listed.has(id))
     .map(({ id, name, resident }) => ({ kind: "object", object: id, name, size: resident }));
-  const all = [...owners, ...bound];
+  const named = Map.groupBy([...owners, ...bound], ownerName);
+  const all = [...named.values()]
+    .map((same) => ({ ...same[0], size: same.reduce((sum, owner) => sum + owner.size, 0) }))
+    .sort((first, second) => second.size - first.size);
   fill(byId("legend"), all.slice(0, MAX_LEGEND).map(legendItem));
   if (all.length > MAX_LEGEND) byId("legend").append(quiet(`and ${all.length - MAX_LEGEND} more`));
 }

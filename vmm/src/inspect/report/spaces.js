@@ -1,7 +1,7 @@
 // Each process's mappings, with a strip that shows which of their pages are resident.
 
 const STRIP_CELLS = 56;
-const MAX_ROWS = 1000;
+
 
 const mappingsByPid = Map.groupBy(data.mappings, ([pid]) => pid);
 /** @type {(pid: number) => object[]} */
@@ -54,7 +54,7 @@ function drawMappings(pid) {
     ["Start", ""], ["Rights", "mono"], ["Size", "number"], ["Resident", "number"],
     ["Pages", ""], ["Name", "name"],
   ];
-  const rows = mappings.slice(0, MAX_ROWS).map((mapping) => [
+  const rows = mappings.map((mapping) => [
     link(mapping.start, () => selectAddress(pid, BigInt(mapping.start))),
     mapping.prot + (mapping.shared ? "s" : "p"),
     size(mapping.size),
@@ -63,7 +63,6 @@ function drawMappings(pid) {
     mappingName(mapping),
   ]);
   fill(byId("mappings"), [table(columns, rows)]);
-  if (mappings.length > MAX_ROWS) byId("mappings").append(quiet(`and ${mappings.length - MAX_ROWS} more`));
 }
 
 /**

@@ -64,7 +64,8 @@ function frameCard(phys) {
   ));
   const made = card("Frame", hex(phys), element(
     "div", {},
-    element("p", {}, swatch(ownerColour(owner)), element("b", {}, ownerName(owner))),
+    element("p", {}, swatch(ownerColour(owner)), element("b", {}, ownerName(owner)),
+      owner.kind === "page-table" && owner.pid ? ` of ${processName(owner.pid)}` : ""),
     element("p", {}, quiet(users.length ? count(users.length, "mapping") : "No process maps it.")),
     ...lines,
   ));
