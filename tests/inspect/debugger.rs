@@ -135,6 +135,7 @@ fn monitor_takes_the_views_and_kill_ends_the_run() {
         "ok: checked",
         "lunch",
         "Audit",
+        "killed]",
     ];
     debuggee.expect(gdb, &parts).assert_status(137);
 }
@@ -184,7 +185,7 @@ fn threads_children_signals_and_system_calls_can_be_followed() {
             break *before_call
             continue
             stepi
-            info symbol $pc
+            print $pc == &after_call
             set can-use-hw-watchpoints 0
             watch watched
             continue
@@ -197,7 +198,7 @@ fn threads_children_signals_and_system_calls_can_be_followed() {
         "received signal SIGUSR1",
         "already hit 30 times",
         "Breakpoint 2",
-        "after_call in section",
+        "$1 = 1",
         "New value = 4",
         "received signal SIGINT",
         "in pagelab_checkpoint",

@@ -137,7 +137,12 @@ fn serve(socket: &OwnedFd, debuggee: &mut Debuggee) -> io::Result<DisconnectReas
     };
     // A second gdb is turned away, and does not wait in vain.
     net::shutdown(socket, Shutdown::Both)?;
+    let mut stream = Arc::clone(link.output.get_ref());
     let ending = GdbStub::new(link).run_blocking::<Session>(debuggee);
+    if let Ok(DisconnectReason::Kill) = ending {
+        // gdb waits for this reply to `vKill`, which gdbstub leaves out. It may have gone already.
+        let _ = stream.write_all(b"$OK#9a");
+    }
     ending.map_err(|error| io::Error::other(error.to_string()))
 }
 

@@ -3,6 +3,7 @@
 use std::{cell::RefCell, collections::BTreeMap, rc::Rc};
 
 use pagelab_abi::{
+    frame::FrameInfo,
     host::KernelTables,
     layout::{MIN_MEMORY, PAGE_SIZE, Span},
     pte::{Pte, level_index},
@@ -16,6 +17,7 @@ use super::{
 
 pub const ROOT: u64 = 0x20_0000;
 pub const FRAME_TABLE: u64 = 0x10_0000;
+pub const FRAME_BYTES: u64 = size_of::<FrameInfo>() as u64;
 pub const ROOT_TABLE: u64 = 0x1f_0000;
 pub const OPEN: u64 = Pte::PRESENT | Pte::WRITABLE | Pte::USER;
 
@@ -81,7 +83,7 @@ impl Fake {
             hardware: hardware(1),
             state: State::Running,
             tables: KernelTables {
-                frames: span(FRAME_TABLE, MIN_MEMORY / PAGE_SIZE * 32),
+                frames: span(FRAME_TABLE, MIN_MEMORY / PAGE_SIZE * FRAME_BYTES),
                 roots: span(ROOT_TABLE, PAGE_SIZE),
                 trace: Span::default(),
             },

@@ -144,20 +144,22 @@ impl Snapshot {
 
     fn read_frame_table(&self) -> Result<FrameTable> {
         const ENTRY: u64 = size_of::<FrameInfo>() as u64;
+        /// Most blocks are all zeroes, and are passed over whole.
+        const BLOCK: usize = 64 * ENTRY as usize;
         let span = self.facts.tables.frames;
         let frames = layout::memory_end(self.facts.hardware.memory) / PAGE_SIZE;
         let len = span.len.min(frames * ENTRY);
         let mut used = Vec::new();
-        for piece in pieces(Span { addr: 0, len }, CHUNK) {
+        for piece in pieces(Span { addr: 0, len }, 256 * BLOCK as u64) {
             let bytes = self
                 .read_phys(span.addr.saturating_add(piece.addr), piece.len)
                 .map_err(|error| match error {
                     Error::Unbacked(_) => Error::Corrupt("frame table lies outside memory".into()),
                     other => other,
                 })?;
-            let offsets = (piece.addr..).step_by(ZERO_PAGE.len());
-            for (offset, block) in offsets.zip(bytes.chunks(ZERO_PAGE.len())) {
-                if block == ZERO_PAGE {
+            let offsets = (piece.addr..).step_by(BLOCK);
+            for (offset, block) in offsets.zip(bytes.chunks(BLOCK)) {
+                if block == [0; BLOCK] {
                     continue;
                 }
                 for (frame, entry) in (offset / ENTRY..).zip(block.chunks(ENTRY as usize)) {

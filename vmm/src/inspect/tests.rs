@@ -13,7 +13,7 @@ use zerocopy::IntoBytes;
 
 use super::{
     Description, Snapshot,
-    fake::{FRAME_TABLE, Fake, OPEN, ROOT, ROOT_TABLE, seeded},
+    fake::{FRAME_BYTES, FRAME_TABLE, Fake, OPEN, ROOT, ROOT_TABLE, seeded},
 };
 
 const ADDR: u64 = 0x40_0000;
@@ -132,7 +132,10 @@ fn the_audit_names_each_kind_of_disagreement() {
             maps,
             ..FrameInfo::default()
         };
-        memory.store(FRAME_TABLE + FRAME / PAGE_SIZE * 32, frame.as_bytes());
+        memory.store(
+            FRAME_TABLE + FRAME / PAGE_SIZE * FRAME_BYTES,
+            frame.as_bytes(),
+        );
         let audit = memory
             .snapshot(Some(one_process(PAGE_SIZE)))
             .check()
@@ -254,7 +257,7 @@ fn tangled_memory() -> impl Strategy<Value = Fake> {
     let index = prop_oneof![0..4_u64, 510..512_u64];
     let flags = prop_oneof![Just(OPEN), 0..4096_u64];
     let entries = vec((0..6_u64, index, number(), flags), 0..40);
-    (entries, vec(0..7_u8, 6 * 32)).prop_map(|(entries, frames)| {
+    (entries, vec(0..7_u8, 6 * FRAME_BYTES as usize)).prop_map(|(entries, frames)| {
         let memory = Fake::default();
         for (table, index, target, flags) in entries {
             memory.store(
@@ -262,7 +265,7 @@ fn tangled_memory() -> impl Strategy<Value = Fake> {
                 (target | flags).as_bytes(),
             );
         }
-        memory.store(FRAME_TABLE + ROOT / PAGE_SIZE * 32, &frames);
+        memory.store(FRAME_TABLE + ROOT / PAGE_SIZE * FRAME_BYTES, &frames);
         memory.store(ROOT_TABLE, RootSlot { pid: 1, root: ROOT }.as_bytes());
         memory
     })
