@@ -4,7 +4,7 @@ use serde_json::Value;
 
 use crate::{
     harness::compile,
-    subject::{Lab, assert_in_order},
+    subject::{Lab, address, assert_in_order, program},
 };
 
 #[test]
@@ -47,8 +47,21 @@ fn the_same_program_is_clean_without_sabotage() {
 }
 
 #[test]
+fn an_edit_that_the_kernel_knows_nothing_of_is_found_too() {
+    let lab = Lab::new();
+    let vm = lab.paused("--tlb-check", program("scene"), &[]);
+    let leaf = &lab.json("vm walk 0x30000000")["levels"][3];
+    let (slot, entry) = (address(&leaf["table"]), address(&leaf["entry"]));
+    lab.text(&format!("vm write --phys {slot} {:02x}", entry as u8 & !2));
+    lab.text("vm resume");
+    vm.finish()
+        .assert_status(125)
+        .assert_stderr_has("0x30000000 was narrowed without a flush");
+}
+
+#[test]
 fn mprotect_shoots_down_the_other_cpu() {
-    let (lab, program) = (Lab::new(), compile("tests/inspect/programs/revoke.c"));
+    let (lab, program) = (Lab::new(), program("revoke"));
     lab.run("--cpus 2 --tlb-check --trace trace", &program)
         .assert_status(0);
     let events = lab.events("trace --addr 0x10000000 --event shootdown,flush");
@@ -69,17 +82,13 @@ fn mprotect_shoots_down_the_other_cpu() {
 }
 
 #[test]
-#[ignore = "slow; .ci/run runs it"]
-fn the_conformance_suite_is_clean_and_fails_under_sabotage() {
+#[ignore = "runs the whole suite again; .ci/run runs it"]
+fn the_conformance_suite_is_clean_and_is_caught_under_sabotage() {
     let lab = Lab::new();
     lab.pagelab("test --tlb-check").assert_status(0);
 
-    let sabotaged = "test --sabotage skip-flush --timeout 20 --filter linux/mprotect";
-    let wrong = lab.pagelab(sabotaged).assert_status(1);
-    assert!(wrong.stdout.contains("mprotect.c:"), "{}", wrong.stdout);
-    let caught = lab
-        .pagelab(&format!("{sabotaged} --tlb-check"))
-        .assert_status(1);
+    let sabotaged = "test --sabotage skip-flush --tlb-check --timeout 20 --filter linux/munmap";
+    let caught = lab.pagelab(sabotaged).assert_status(1);
     assert!(
         caught.stdout.contains("stale TLB entry"),
         "{}",

@@ -130,12 +130,12 @@ fn monitor_takes_the_views_and_kill_ends_the_run() {
         kill",
     );
     let parts = [
+        "(process 2) killed]",
         "[stack]",
         "\"present\":true",
         "ok: checked",
         "lunch",
         "Audit",
-        "killed]",
     ];
     debuggee.expect(gdb, &parts).assert_status(137);
 }

@@ -11,7 +11,8 @@ use crate::{
     subject::{Lab, assert_in_order, only},
 };
 
-/// A folder with the samples of version 1: scene.c at its end, and one-page.c.
+/// A folder with the samples of version 1: a dump of scene.c at its checkpoint, with the code of
+/// the kernel and the program zeroed to keep it small, and a trace of one-page.c.
 fn samples() -> Lab {
     let lab = Lab::new();
     let packed = fs::File::open(repo("tests/inspect/samples/v1.core.gz")).unwrap();

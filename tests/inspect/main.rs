@@ -12,4 +12,5 @@ mod report;
 mod subject;
 mod traces;
 mod translations;
+mod tutorial;
 mod views;

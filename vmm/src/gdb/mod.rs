@@ -4,6 +4,7 @@
 //! steps threads and reports their signals. The whole machine stands still while gdb looks.
 
 mod monitor;
+mod process;
 mod registers;
 mod server;
 mod signals;

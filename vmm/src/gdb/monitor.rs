@@ -1,7 +1,9 @@
 //! gdb's `monitor` command, which takes the views of `pagelab inspect`.
 
 use clap::Parser;
+use gdbstub::target::ext::monitor_cmd::{ConsoleOutput, MonitorCmd};
 
+use super::target::Debuggee;
 use crate::{
     inspect::{
         Result,
@@ -22,8 +24,18 @@ struct MonitorLine {
     json: bool,
 }
 
+impl MonitorCmd for Debuggee {
+    fn handle_monitor_cmd(&mut self, line: &[u8], mut out: ConsoleOutput<'_>) -> Result<()> {
+        for part in run(&self.control, line).chunks(1024) {
+            out.write_raw(part);
+            out.flush();
+        }
+        Ok(())
+    }
+}
+
 /// What gdb should print for a command line.
-pub(super) fn run(control: &Control, line: &[u8]) -> Vec<u8> {
+fn run(control: &Control, line: &[u8]) -> Vec<u8> {
     let Some(words) = shlex::split(&String::from_utf8_lossy(line)) else {
         return b"error: a quotation is not closed\n".into();
     };

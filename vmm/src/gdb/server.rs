@@ -2,7 +2,7 @@
 
 use std::{
     fs::File,
-    io::{self, BufReader, BufWriter, Read, Write},
+    io::{self, BufRead, BufReader, BufWriter, Read, Write},
     net::{Ipv4Addr, TcpListener},
     os::fd::{AsFd, OwnedFd},
     sync::{
@@ -20,7 +20,7 @@ use gdbstub::{
         run_blocking::{BlockingEventLoop, Event, WaitForStopReasonError},
     },
 };
-use pagelab_abi::host::Stop;
+use pagelab_abi::host::{Ending, Stop};
 use rustix::{
     event::{PollFd, PollFlags, Timespec, poll},
     net::{self, Shutdown, SocketFlags},
@@ -80,7 +80,7 @@ impl Server {
     pub fn wants(&self, state: &State) -> bool {
         let concerns_gdb = match state {
             State::Stopped(Stop::Exit { ending, .. }) => {
-                !matches!(ending, pagelab_abi::host::Ending::NotStarted { .. })
+                !matches!(ending, Ending::NotStarted { .. })
             }
             State::Stopped(Stop::Entry { .. } | Stop::Signal { .. }) => true,
             _ => false,
@@ -131,18 +131,13 @@ fn serve(socket: &OwnedFd, debuggee: &mut Debuggee) -> io::Result<DisconnectReas
             output: BufWriter::new(stream),
         };
         // Something that only tests whether the socket is open says nothing.
-        if io::BufRead::fill_buf(&mut link.input).is_ok_and(|bytes| !bytes.is_empty()) {
+        if link.input.fill_buf().is_ok_and(|bytes| !bytes.is_empty()) {
             break link;
         }
     };
     // A second gdb is turned away, and does not wait in vain.
     net::shutdown(socket, Shutdown::Both)?;
-    let mut stream = Arc::clone(link.output.get_ref());
     let ending = GdbStub::new(link).run_blocking::<Session>(debuggee);
-    if let Ok(DisconnectReason::Kill) = ending {
-        // gdb waits for this reply to `vKill`, which gdbstub leaves out. It may have gone already.
-        let _ = stream.write_all(b"$OK#9a");
-    }
     ending.map_err(|error| io::Error::other(error.to_string()))
 }
 
@@ -180,7 +175,7 @@ impl ConnectionExt for Link {
                 return Ok(None);
             }
         }
-        match io::BufRead::fill_buf(&mut self.input)?.first() {
+        match self.input.fill_buf()?.first() {
             Some(byte) => Ok(Some(*byte)),
             None => Err(io::ErrorKind::UnexpectedEof.into()),
         }

@@ -1,18 +1,19 @@
 //! The main program, as gdbstub sees it.
 
-use std::{collections::BTreeSet, os::unix::ffi::OsStrExt, time::Duration};
+use std::{collections::BTreeSet, time::Duration};
 
 use gdbstub::{
-    common::{Pid, Signal, Tid},
+    common::{Signal, Tid},
     stub::MultiThreadStopReason,
     target::{
         Target, TargetError, TargetResult,
         ext::{
-            auxv::{Auxv, AuxvOps},
+            auxv::AuxvOps,
             base::{BaseOps, multithread::*},
             breakpoints::{Breakpoints, BreakpointsOps, SwBreakpoint, SwBreakpointOps},
-            exec_file::{ExecFile, ExecFileOps},
-            monitor_cmd::{ConsoleOutput, MonitorCmd, MonitorCmdOps},
+            exec_file::ExecFileOps,
+            extended_mode::ExtendedModeOps,
+            monitor_cmd::MonitorCmdOps,
         },
     },
 };
@@ -23,7 +24,7 @@ use pagelab_abi::{
     layout::{PAGE_SIZE, Span},
 };
 
-use super::{monitor, registers, signals};
+use super::{process::transfer, registers, signals};
 use crate::inspect::{
     Error, ProcessEntry, Result, State,
     live::{Control, Hold},
@@ -33,11 +34,11 @@ use crate::inspect::{
 pub(super) type StopReason = MultiThreadStopReason<u64>;
 
 pub(super) struct Debuggee {
-    control: Control,
+    pub control: Control,
     /// Present while gdb has the program stopped.
     hold: Option<Hold>,
     /// As of the last stop.
-    main: ProcessEntry,
+    pub main: ProcessEntry,
     breakpoints: BTreeSet<u64>,
     /// What gdb wants for the next run, and the threads that it has named.
     actions: Vec<Command>,
@@ -79,7 +80,9 @@ impl Debuggee {
         };
         let mut description = hold.facts()?.description.unwrap_or_default();
         let main = description.processes.remove(&description.machine.main_pid);
-        self.main = main.unwrap_or_default();
+        if let Some(main) = main {
+            self.main = main;
+        }
         let (tid, signal) = match *stop {
             Stop::Exit { ref ending, .. } => return Ok(end_reason(ending)),
             Stop::Requested => (0, Signal::SIGINT),
@@ -177,14 +180,6 @@ fn end_reason(ending: &Ending) -> StopReason {
     }
 }
 
-/// Copies the part of `data` that a `qXfer` request asks for.
-fn transfer(data: &[u8], offset: u64, length: usize, into: &mut [u8]) -> usize {
-    let rest = data.get(offset as usize..).unwrap_or_default();
-    let len = rest.len().min(length).min(into.len());
-    into[..len].copy_from_slice(&rest[..len]);
-    len
-}
-
 impl Target for Debuggee {
     type Arch = X86_64_SSE;
     type Error = Error;
@@ -202,6 +197,10 @@ impl Target for Debuggee {
     }
 
     fn support_auxv(&mut self) -> Option<AuxvOps<'_, Self>> {
+        Some(self)
+    }
+
+    fn support_extended_mode(&mut self) -> Option<ExtendedModeOps<'_, Self>> {
         Some(self)
     }
 
@@ -322,35 +321,5 @@ impl SwBreakpoint for Debuggee {
         self.breakpoints.remove(&addr);
         self.command(Command::Breakpoint { addr, set: false })?;
         Ok(true)
-    }
-}
-
-impl MonitorCmd for Debuggee {
-    fn handle_monitor_cmd(&mut self, line: &[u8], mut out: ConsoleOutput<'_>) -> Result<()> {
-        for part in monitor::run(&self.control, line).chunks(1024) {
-            out.write_raw(part);
-            out.flush();
-        }
-        Ok(())
-    }
-}
-
-/// gdb finds where a position-independent program was loaded from this.
-impl Auxv for Debuggee {
-    fn get_auxv(&self, offset: u64, length: usize, into: &mut [u8]) -> TargetResult<usize, Self> {
-        Ok(transfer(&self.main.auxv_bytes(), offset, length, into))
-    }
-}
-
-impl ExecFile for Debuggee {
-    fn get_exec_file(
-        &self,
-        _: Option<Pid>,
-        offset: u64,
-        length: usize,
-        into: &mut [u8],
-    ) -> TargetResult<usize, Self> {
-        let path = self.control.vm().program_path().as_os_str();
-        Ok(transfer(path.as_bytes(), offset, length, into))
     }
 }
