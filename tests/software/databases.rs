@@ -36,8 +36,9 @@ fn two_sqlite_processes_write_one_database_in_wal_mode() {
     require("sqlite3", "sqlite3");
     let folder = scratch();
     for writer in ["a", "b"] {
-        let insert =
-            format!("INSERT INTO log SELECT '{writer}', count(*), randomblob(3000) FROM log;\n");
+        let insert = format!(
+            "INSERT INTO log SELECT '{writer}', coalesce(max(rowid), 0), randomblob(3000) FROM log;\n"
+        );
         let settings =
             ".timeout 200000\nPRAGMA synchronous = NORMAL;\nPRAGMA wal_autocheckpoint = 50;\n";
         fs::write(
@@ -58,7 +59,7 @@ fn two_sqlite_processes_write_one_database_in_wal_mode() {
         .args(["--cpus", "2", "sh", "-ec", script]);
     assert_eq!(output_of(&mut command), "wal\nok\n");
 
-    // Each row counts the rows before it, so a transaction that missed another would repeat a count.
+    // Each row names the one before it, so a transaction that missed another would repeat a name.
     let query = "PRAGMA integrity_check;
         SELECT count(DISTINCT earlier), sum(writer = 'a'), sum(writer = 'b') FROM log";
     let on_host = output_of(

@@ -1,5 +1,6 @@
 //! Programs that others wrote, unmodified from Debian's packages, and the files they work on.
 
+mod capacity;
 mod databases;
 #[path = "../harness/mod.rs"]
 mod harness;

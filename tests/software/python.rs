@@ -43,3 +43,19 @@ fn two_processes_exchange_data_through_shared_memory() {
     let output = output_of(command.args([PYTHON, "-B"]).arg(&script));
     assert_eq!(output, "fork: OLLEH\nspawn: OLLEH\nleft in /dev/shm: []\n");
 }
+
+#[test]
+#[ignore = "needs python3; .ci/run runs it"]
+fn an_event_loop_reads_a_childs_output() {
+    require("python3", PYTHON);
+    let script = "
+import asyncio
+
+async def main():
+    child = await asyncio.create_subprocess_exec('echo', 'hello', stdout=asyncio.subprocess.PIPE)
+    print(await child.communicate(), child.returncode)
+
+asyncio.run(main())";
+    let output = output_of(guest().args([PYTHON, "-B", "-c", script]));
+    assert_eq!(output, "(b'hello\\n', None) 0\n");
+}

@@ -1,6 +1,8 @@
 //! busybox's shell, and the tools of util-linux and procps.
 
-use crate::{guest, output_of, require};
+use std::{io, process::Command};
+
+use crate::{guest, harness::pagelab, output_of, require};
 
 fn busybox_sh(script: &str) -> String {
     require("busybox", "busybox");
@@ -108,5 +110,32 @@ fn ps_and_free_describe_the_machine() {
         words[words.len().saturating_sub(expected.len())..],
         expected,
         "{output}"
+    );
+}
+
+#[test]
+#[ignore = "needs script, from bsdutils; .ci/run runs it"]
+fn a_terminal_on_the_host_is_a_terminal_in_the_guest() {
+    require("bsdutils", "script");
+    let inner = "tty; stty size; test -t 2 || echo stderr is not; echo direct > /dev/tty";
+    let outer = format!(
+        "stty rows 33 cols 77; \"$PAGELAB\" run --share /usr/bin --share /bin sh -c '{inner}' 2> /dev/null"
+    );
+    let mut script = Command::new("script");
+    script
+        .env("PAGELAB", pagelab().get_program())
+        .env("SHELL", "/bin/sh");
+    // Its stdin stays open: at the end of it, `script` would type an end of file.
+    let (input, _writer) = io::pipe().unwrap();
+    let output = output_of(script.stdin(input).args([
+        "--quiet",
+        "--return",
+        "--command",
+        &outer,
+        "/dev/null",
+    ]));
+    assert_eq!(
+        output,
+        "/dev/console\r\n33 77\r\nstderr is not\r\ndirect\r\n"
     );
 }

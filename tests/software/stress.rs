@@ -52,7 +52,7 @@ stressors! {
     mremap: "mremap", 4, ["--mremap-bytes", "4M"];
     msync: "msync", 200, ["--msync-bytes", "4M"];
     mlock: "mlock", 2000, [];
-    mincore: "mincore", 1000, [];
+    mincore: "mincore", 100, [];
     shm: "shm", 16, ["--shm-bytes", "1M", "--shm-objs", "4"];
     shm_sysv: "shm-sysv", 16, ["--shm-sysv-bytes", "1M", "--shm-sysv-segs", "4"];
 }

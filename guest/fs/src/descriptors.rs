@@ -91,9 +91,6 @@ impl Descriptors {
             close_on_exec,
         });
         self.retire(old);
-        if fd == self.lowest_free.get() {
-            self.lowest_free.set(fd + 1);
-        }
     }
 
     /// Does nothing if `fd` is not open.
@@ -115,7 +112,11 @@ impl Descriptors {
         let slots = self.slots.borrow();
         let start = from.max(self.lowest_free.get());
         let free = (start..slots.len()).find(|&fd| slots[fd].is_none());
-        free.unwrap_or(start.max(slots.len()))
+        let free = free.unwrap_or(start.max(slots.len()));
+        if from <= self.lowest_free.get() {
+            self.lowest_free.set(free);
+        }
+        free
     }
 
     /// Closing any descriptor of a file ends the process's record locks on it.

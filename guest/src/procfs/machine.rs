@@ -19,6 +19,10 @@ use crate::{
 };
 
 pub(super) static FILES: &[File] = &[
+    File::public(
+        "/proc/cmdline",
+        Content::Text(|kernel, _, out| writeln!(out, "{}", kernel.options)),
+    ),
     File::public("/proc/cpuinfo", Content::Text(cpuinfo)),
     File::public(
         "/proc/filesystems",

@@ -113,6 +113,19 @@ impl Kernel {
         Ok(0)
     }
 
+    fn send_to_process(&mut self, pid: i32, info: SignalInfo) -> Result<u64> {
+        if pid != INIT as i32 {
+            return self.send(self.find_pid(pid)?, None, info);
+        }
+        // Like Linux's first process, the kernel's stand-in for it takes no signals.
+        EPERM
+            .unless(
+                self.capable(CAP_KILL),
+                "the process belongs to another user",
+            )
+            .map(|()| 0)
+    }
+
     fn own_signal(&self, signal: u32, code: i32) -> SignalInfo {
         SignalInfo::from_process(
             signal,
@@ -124,17 +137,8 @@ impl Kernel {
 
     pub fn kill(&mut self, pid: i32, signal: u32) -> Result<u64> {
         let info = self.own_signal(signal, SI_USER as i32);
-        if pid == INIT as i32 {
-            // Like Linux's first process, the kernel's stand-in for it takes no signals.
-            return EPERM
-                .unless(
-                    self.capable(CAP_KILL),
-                    "the process belongs to another user",
-                )
-                .map(|()| 0);
-        }
         if pid > 0 {
-            return self.send(self.find_pid(pid)?, None, info);
+            return self.send_to_process(pid, info);
         }
         let group = if pid == 0 {
             self.process().group
@@ -175,7 +179,7 @@ impl Kernel {
     pub fn sigqueueinfo(&mut self, pid: i32, signal: u32, info: u64) -> Result<u64> {
         let info = self.read_signal_info(info, signal, pid)?;
         ESRCH.when(pid <= 0, "no such process")?;
-        self.send(self.find_pid(pid)?, None, info)
+        self.send_to_process(pid, info)
     }
 
     pub fn tgkill(

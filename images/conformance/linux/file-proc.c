@@ -100,3 +100,11 @@ CASE(settings_refuse_nonsense_and_take_effect)
         CHECK_FAILS(open(path, O_WRONLY), EACCES);
     }
 }
+
+CASE(the_first_process_belongs_to_root)
+{
+    needs_root();
+    drop_root();
+    CHECK_FAILS(kill(1, 0), EPERM);
+    CHECK_FAILS(sigqueue(1, 0, (union sigval){0}), EPERM);
+}
