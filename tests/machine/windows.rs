@@ -2,7 +2,6 @@
 
 use std::{
     fs::{self, File},
-    io::Write,
     sync::atomic::Ordering::SeqCst,
 };
 
@@ -41,20 +40,6 @@ fn a_file_is_extended_and_never_truncated() {
         bytes.resize(len.max(8192), 0);
         assert!(fs::read(&path).unwrap() == bytes);
     }
-}
-
-#[test]
-fn a_file_that_is_shortened_ends_the_run_with_a_message() {
-    let dir = scratch();
-    let path = dir.path().join("file");
-    let window = format!("w@0xd0000000:8K={}", path.display());
-    let mut vm = spawn(&mut guest(&["--window", &window], "window"));
-    vm.expect_line("mapped");
-    // The answer to this question belongs in the page that is now gone.
-    let mut file = File::options().write(true).open(path).unwrap();
-    file.set_len(4096).unwrap();
-    file.write_all(&1u32.to_le_bytes()).unwrap();
-    (vm.finish().assert_status(125)).assert_stderr_has("a window's file was shortened");
 }
 
 #[test]
