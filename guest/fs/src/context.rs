@@ -46,12 +46,12 @@ impl Context {
 
     /// For `/proc/PID/cwd`.
     pub fn working_folder_target(&self) -> Target {
-        Target(self.working_folder())
+        Target::new(&self.working_folder())
     }
 
     /// For `/proc/PID/root`.
     pub fn root_target(&self) -> Target {
-        Target(self.root())
+        Target::new(&self.root())
     }
 
     /// For `/proc/PID/fd`.

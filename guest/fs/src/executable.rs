@@ -44,7 +44,7 @@ impl Executable {
 
     /// For `/proc/PID/exe`.
     pub fn target(&self) -> Target {
-        Target(self.running.0.clone())
+        Target::new(&self.running.0)
     }
 }
 

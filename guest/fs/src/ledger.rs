@@ -4,9 +4,8 @@
 //! ends by settling the chores.
 
 use alloc::{
-    collections::BTreeMap,
+    collections::{BTreeMap, LinkedList},
     rc::{Rc, Weak},
-    vec::Vec,
 };
 use core::cell::{Cell, RefCell};
 
@@ -21,7 +20,8 @@ pub struct Ledger {
     pub open_files: Cell<u64>,
     /// By device and inode number, so that all names of a host file share its pages and locks.
     pub host_inodes: RefCell<BTreeMap<(u64, u64), Weak<Inode>>>,
-    chores: RefCell<Vec<Chore>>,
+    /// A list, because a destructor cannot ask for room: each node follows a larger free.
+    chores: RefCell<LinkedList<Chore>>,
 }
 
 enum Chore {
@@ -37,7 +37,7 @@ impl Ledger {
     }
 
     pub fn release_object(&self, object: u64) {
-        self.chores.borrow_mut().push(Chore::Release(object));
+        self.chores.borrow_mut().push_back(Chore::Release(object));
     }
 
     pub fn settle(&self, sys: &mut dyn System) {
@@ -76,7 +76,10 @@ impl Channel {
     pub fn notify(&self) {
         increase(&self.notices);
         if self.awaited.replace(false) {
-            self.ledger.chores.borrow_mut().push(Chore::Wake(self.id));
+            self.ledger
+                .chores
+                .borrow_mut()
+                .push_back(Chore::Wake(self.id));
         }
     }
 

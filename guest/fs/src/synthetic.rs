@@ -80,8 +80,21 @@ pub enum OwnText {
     FileCount,
 }
 
-/// Where a [`Kind::Shortcut`] leads.
-pub struct Target(pub(crate) Rc<Entry>);
+/// Where a [`Kind::Shortcut`] leads. It does not keep that alive, or a program could build a chain
+/// of links too long to drop.
+pub struct Target(Weak<Entry>);
+
+impl Target {
+    pub(crate) fn new(entry: &Rc<Entry>) -> Self {
+        Self(Rc::downgrade(entry))
+    }
+
+    pub(crate) fn entry(&self) -> Result<Rc<Entry>> {
+        self.0
+            .upgrade()
+            .ok_or(ENOENT.because("the link's file has been closed"))
+    }
+}
 
 /// A descriptor table, which this does not keep open.
 pub struct DescriptorView(pub(crate) Weak<Descriptors>);

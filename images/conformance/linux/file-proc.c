@@ -108,3 +108,17 @@ CASE(the_first_process_belongs_to_root)
     CHECK_FAILS(kill(1, 0), EPERM);
     CHECK_FAILS(sigqueue(1, 0, (union sigval){0}), EPERM);
 }
+
+CASE(a_link_does_not_keep_a_closed_file_open)
+{
+    OK(dup2(OK(open("/dev/null", O_RDONLY)), 20));
+    for (int i = 0; i < 5000; i++) {
+        int link = OK(open("/proc/self/fd/20", O_PATH | O_NOFOLLOW));
+        OK(dup2(link, 20));
+        close(link);
+    }
+    int link = OK(open("/proc/self/fd/20", O_PATH | O_NOFOLLOW));
+    OK(close(20));
+    char text[64];
+    CHECK_FAILS(readlinkat(link, "", text, sizeof text), ENOENT);
+}

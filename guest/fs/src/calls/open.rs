@@ -117,7 +117,7 @@ impl Call<'_> {
             }
             links.count_one()?;
             if let Some(target) = entry.shortcut() {
-                return Ok((target.clone(), false));
+                return Ok((target.entry()?, false));
             }
             let target = self.link_text(&entry)?;
             leaf = self.leaf_from(leaf.folder, &target, links)?;

@@ -83,7 +83,7 @@ fn descriptor_link(table: &DescriptorView, name: &str, folder: Attributes) -> Op
     let read_bits = if file.is_readable() { 0o500 } else { 0 };
     let write_bits = if file.is_writable() { 0o300 } else { 0 };
     Some(Node {
-        kind: Kind::Shortcut(Target(file.entry.clone())),
+        kind: Kind::Shortcut(Target::new(&file.entry)),
         mode: read_bits | write_bits,
         uid: folder.uid,
         gid: folder.gid,

@@ -7,7 +7,10 @@ use linux_raw_sys::general::{AT_EMPTY_PATH, AT_FDCWD, AT_SYMLINK_NOFOLLOW, NAME_
 use pagelab_abi::error::{EINVAL, ELOOP, ENAMETOOLONG, ENOENT, ENOTDIR, Error, Result};
 
 use super::{Body, Child, Entry};
-use crate::{Call, synthetic::Kind};
+use crate::{
+    Call,
+    synthetic::{Kind, Target},
+};
 
 const MAX_LINKS: u32 = 40;
 const MISSING: Error = ENOENT.because("no such file or folder");
@@ -40,12 +43,12 @@ impl Links {
 
 impl Entry {
     /// Where a link of `/proc` leads without a path.
-    pub fn shortcut(&self) -> Option<&Rc<Self>> {
+    pub fn shortcut(&self) -> Option<&Target> {
         match &self.inode.body {
             Body::Synthetic {
                 kind: Kind::Shortcut(target),
                 ..
-            } => Some(&target.0),
+            } => Some(target),
             _ => None,
         }
     }
@@ -158,6 +161,7 @@ impl Call<'_> {
     /// What `readlink` gives.
     pub fn link_text(&mut self, entry: &Rc<Entry>) -> Result<Rc<[u8]>> {
         if let Some(target) = entry.shortcut() {
+            let target = target.entry()?;
             let mut path = target.path(Some(&self.context.root()))?;
             if target.removed.get() {
                 path.extend_from_slice(b" (deleted)");
@@ -194,7 +198,7 @@ impl Call<'_> {
         }
         links.count_one()?;
         if let Some(target) = entry.shortcut() {
-            return Ok(target.clone());
+            return target.entry();
         }
         let target = self.link_text(&entry)?;
         let leaf = self.leaf_from(folder.clone(), &target, links)?;
