@@ -1,0 +1,43 @@
+//! The kernel under random system calls. `PAGELAB_TEST_ROUNDS` asks for a longer run.
+
+#[path = "../harness/mod.rs"]
+mod harness;
+
+use std::time::Duration;
+
+use pagelab::{Config, Program, Share, Vm};
+
+/// Rounds in one machine. Each makes up to 400 calls on each of one or two threads.
+const BATCH: u64 = 100;
+
+fn survives(cpus: u32, first_seed: u64) {
+    let rounds = std::env::var("PAGELAB_TEST_ROUNDS").map_or(BATCH, |text| text.parse().unwrap());
+    let program = harness::compile("tests/kernel/programs/random-calls.c");
+    let mut calls = 0;
+    for seed in (first_seed..first_seed + rounds).step_by(BATCH as usize) {
+        let folder = harness::scratch();
+        let mut config = Config::new(Program::new(&program).args([seed, BATCH].map(|number| number.to_string())));
+        (config.memory, config.swap, config.cpus) = (40 << 20, 32 << 20, cpus);
+        (config.timeout, config.write_limit) = (Some(Duration::from_secs(300)), 1 << 30);
+        config.shares.push(Share { host: folder.path().into(), guest: Some("/host".into()), writable: true });
+        config.options.fast_forward = true;
+
+        let outcome = Vm::new(&config).unwrap().run().unwrap();
+        assert_eq!(outcome.status(), 0, "from seed {seed}: {:?}", outcome.end);
+        let report = outcome.report.unwrap();
+        assert_eq!(report.leaked_frames, 0, "from seed {seed}");
+        calls += report.counters.calls;
+    }
+    println!("{calls} calls on {cpus} vCPUs");
+    assert!(calls > 30 * rounds, "the rounds end too soon to test much");
+}
+
+#[test]
+fn random_calls_neither_panic_nor_leak_on_one_vcpu() {
+    survives(1, 0);
+}
+
+#[test]
+fn random_calls_neither_panic_nor_leak_on_two_vcpus() {
+    survives(2, 1 << 32);
+}
