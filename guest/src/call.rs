@@ -11,8 +11,9 @@ use pagelab_abi::{
     host::Request,
     trace::EventKind,
 };
+use pagelab_mm::HEAP_FLOOR;
 
-use crate::{host, kernel::Kernel, task::IdKind};
+use crate::{arch::heap, host, kernel::Kernel, task::IdKind};
 
 /// A call under way. It outlives the kernel's stack, across each time the call blocks.
 #[derive(Clone, Debug, Default)]
@@ -123,6 +124,16 @@ impl Kernel {
             return;
         }
         match result {
+            // Each sleeper takes a little of the heap, which nobody has admitted.
+            Err(Error::BLOCK | Error::BLOCK_ONCE)
+                if !heap::has_room(HEAP_FLOOR)
+                    && !self.call_mut().uninterruptible
+                    && self.memory.admit(0).is_err() =>
+            {
+                self.finish_call(Err(
+                    ENOMEM.because("the kernel's heap is too full for one more sleeper")
+                ));
+            }
             Err(error @ (Error::BLOCK | Error::BLOCK_ONCE)) => {
                 self.call_mut().restartable = error == Error::BLOCK
             }

@@ -13,6 +13,8 @@ pub(crate) const OUT_OF_MEMORY: Error =
 
 /// What may be allocated between two calls of [`Memory::admit`], and by work that cannot fail.
 const HEAP_MARGIN: usize = 512 * 1024;
+/// With less than this left, even the small allocations that nobody admits must stop.
+pub const HEAP_FLOOR: usize = HEAP_MARGIN / 2;
 const HEAP_STEP: u64 = MIB;
 
 /// Fails one allocation on purpose, to test the paths that follow.

@@ -163,6 +163,10 @@ impl<H: Hardware> Memory<H> {
             mapping.object.is_some_and(past_end),
             "the page lies past the end of the file",
         )?;
+        if self.swap.used() != 0 {
+            // The records of swap grow during reclaim, which cannot make room for them itself.
+            let _ = self.admit(0);
+        }
         let slot = self.make_slot(root, addr, 1)?;
         let entry = self.entry(slot);
         if entry.is_resident() {

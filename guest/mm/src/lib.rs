@@ -54,7 +54,7 @@ use alloc::{
 };
 
 pub use address::{Frame, PageRange, VirtAddr};
-pub use allocate::Injector;
+pub use allocate::{HEAP_FLOOR, Injector};
 pub use edit::MAX_FLUSH_PAGES;
 pub use fault::Fault;
 pub use frames::Placement;

@@ -10,7 +10,7 @@ use pagelab_abi::{
     pte::Pte,
 };
 
-use crate::{Frame, Hardware, Memory, pager::spans};
+use crate::{Frame, HEAP_FLOOR, Hardware, Memory, pager::spans};
 
 const CHUNK: usize = 2048;
 
@@ -123,6 +123,10 @@ impl<H: Hardware> Memory<H> {
 
     /// Gives each of `frames`, which nothing can be writing, a copy in swap that is up to date.
     pub(crate) fn write_to_swap(&mut self, frames: &[Frame]) -> Result<()> {
+        ENOMEM.unless(
+            frames.is_empty() || self.hw.heap_has_room(HEAP_FLOOR),
+            "the kernel's heap is full",
+        )?;
         let mut result = Ok(());
         let mut pending: Vec<(SwapSlot, Frame)> = Vec::new();
         for &frame in frames {

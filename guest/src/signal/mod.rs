@@ -11,9 +11,10 @@ use alloc::collections::VecDeque;
 pub use exception::{Cause, DEBUG_VECTOR};
 pub use frame::AlternateStack;
 use linux_raw_sys::general::*;
+use pagelab_mm::HEAP_FLOOR;
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 
-use crate::task::Pid;
+use crate::{arch::heap, task::Pid};
 
 pub const SIGNALS: usize = 64;
 
@@ -190,22 +191,28 @@ pub struct Pending {
 }
 
 impl Pending {
-    /// Real-time signals queue up; of each other signal there is one at most.
+    /// Real-time signals queue up; of each other signal there is one at most. With the heap
+    /// exhausted a signal still arrives, but without its details, as on Linux.
     fn add(&mut self, info: SignalInfo) {
-        if info.signal >= SIGRTMIN || !self.set.contains(info.signal) {
+        let growth = 2 * self.queue.len() * size_of::<SignalInfo>();
+        let queues = info.signal >= SIGRTMIN || !self.set.contains(info.signal);
+        if queues && heap::has_room(HEAP_FLOOR + growth) {
             self.queue.push_back(info);
-            self.set = self.set.with(SignalSet::of(&[info.signal]));
         }
+        self.set = self.set.with(SignalSet::of(&[info.signal]));
     }
 
     fn take(&mut self, signal: u32) -> Option<SignalInfo> {
-        let info = self
-            .queue
-            .remove(self.queue.iter().position(|info| info.signal == signal)?);
+        let position = self.queue.iter().position(|info| info.signal == signal);
+        let info = position.and_then(|position| self.queue.remove(position));
+        let bare = self
+            .set
+            .contains(signal)
+            .then(|| SignalInfo::from_kernel(signal));
         if self.queue.iter().all(|info| info.signal != signal) {
             self.set = self.set.without(SignalSet::of(&[signal]));
         }
-        info
+        info.or(bare)
     }
 
     fn discard(&mut self, signals: SignalSet) {
