@@ -14,6 +14,7 @@
 #include <unistd.h>
 
 #define PAGE 4096UL
+#define MIB (1UL << 20)
 
 // Terabytes from anything else, and starting just below a boundary of each level of page table.
 #define ARENA ((char *)0x200000000000 - 32 * PAGE)

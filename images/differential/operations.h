@@ -7,6 +7,10 @@
 #include <sys/shm.h>
 #include <sys/syscall.h>
 
+#ifndef MADV_COLLAPSE
+#define MADV_COLLAPSE 25
+#endif
+
 // Two memory files, a file on disk, then the first again: read-only, write-only and closed.
 static int files[6];
 // Two segments, and an id that names none.
@@ -188,6 +192,23 @@ static void do_touch(const unsigned long *arg)
     touch_pages(address(arg[0]), arg[1], arg[2], arg[3]);
 }
 
+// AT LEN KIND. Changes how memory is kept, in a way that a program must not be able to see. So
+// the result is not reported, and it does not matter that Linux lacks some of these calls.
+static void do_rearrange(const unsigned long *arg)
+{
+    enum { LARGE_PAGES, COLLAPSE, TO_SWAP, COMPACT };
+    char *start = address(arg[0]);
+    note_split(arg[0], arg[1]);
+    if (arg[2] == LARGE_PAGES)
+        madvise(start, arg[1], MADV_HUGEPAGE);
+    if (arg[2] == COLLAPSE)
+        madvise(start, arg[1], MADV_COLLAPSE);
+    if (arg[2] == TO_SWAP)
+        memcntl(start, arg[1], MC_SYNC, (caddr_t)MS_INVALIDATE, 0, 0);
+    if (arg[2] == COMPACT)
+        munmap(mmap(NULL, MIB, PROT_READ, MAP_SHARED | MAP_ANON | MAP_PHYS, NOFD, 0), MIB);
+}
+
 // BYTES. Uses memory outside the arena, which pushes the arena's out if memory is short.
 static void do_churn(const unsigned long *arg)
 {
@@ -212,11 +233,20 @@ static void run_memory_operation(const char *name, const unsigned long *arg)
         const char *name;
         void (*run)(const unsigned long *);
     } others[] = {
-        {"mmap", do_mmap},   {"mremap", do_mremap}, {"mincore", do_mincore},
-        {"shmat", do_shmat}, {"shmdt", do_shmdt},   {"truncate", do_truncate},
-        {"punch", do_punch}, {"read", do_touch},    {"write", do_touch},
-        {"churn", do_churn}, {"pread", do_pread},   {"pwrite", do_pwrite},
+        {"mmap", do_mmap},
+        {"mremap", do_mremap},
+        {"mincore", do_mincore},
+        {"shmat", do_shmat},
+        {"shmdt", do_shmdt},
+        {"truncate", do_truncate},
+        {"punch", do_punch},
+        {"pread", do_pread},
+        {"pwrite", do_pwrite},
+        {"read", do_touch},
+        {"write", do_touch},
         {"layout", do_layout},
+        {"rearrange", do_rearrange},
+        {"churn", do_churn},
     };
 
     for (size_t i = 0; i < sizeof range_calls / sizeof *range_calls; i++)

@@ -18,9 +18,9 @@
 #define PROCESSES 3
 #define NOBODY 65534
 #define LOCK_LIMIT (16 * PAGE)
-#define SQUEEZED_TO (3UL << 20)
+#define SQUEEZED_TO (3 * MIB)
 #define PATIENCE_SECONDS 120
-#define LONGEST_OUTPUT (4UL << 20)
+#define LONGEST_OUTPUT (4 * MIB)
 
 struct operation {
     char name[16];

@@ -9,7 +9,7 @@ const TERABYTE: u64 = 1 << 40;
 /// A sequence works in this many units of address space, and its files have half as many.
 const UNITS: u64 = 64;
 const PROCESSES: u64 = 3;
-const RANDOM_OPERATIONS: usize = 190;
+const RANDOM_OPERATIONS: usize = 189;
 /// Distances from the arena to addresses that no program can have.
 const WILD_ADDRESSES: [u64; 3] = [1 << 57, 0xffff_a800_0000_0000, 0xffff_e000_0001_f000];
 /// Lengths that pass the end of the address space, or wrap around it.
@@ -45,6 +45,7 @@ pub fn sequence(seed: u64, churn: bool) -> Sequence {
 
     let mut sequence = vec![operation("begin", [UNITS / 2 * unit])];
     sequence.push(generator.background());
+    sequence.push(generator.rearrange());
     for index in 1..=RANDOM_OPERATIONS {
         sequence.push(if churn && index % 80 == 0 {
             operation("churn", [3 << 20])
@@ -150,7 +151,8 @@ impl Generator {
             65..69 => operation("switch", [self.random.u64(..PROCESSES)]),
             69..70 => operation("exit", []),
             70..72 => operation("layout", []),
-            72..86 => self.touch("read", 0),
+            72..75 => self.rearrange(),
+            75..87 => self.touch("read", 0),
             _ => {
                 let value = self.random.u64(1..0x1_0000) << 16;
                 self.touch("write", value)
@@ -190,8 +192,6 @@ impl Generator {
             2 => 1 << 33,
             _ => self.page(UNITS / 2),
         };
-        // Kernels differ in what a refused MAP_FIXED leaves, so such a refusal is not asked for.
-        let placement = if sharing == 0 { 0 } else { placement };
         let flags = placement | sharing | anonymous | extras;
         let offset = if anonymous == 0 { offset } else { offset & 1 };
         let (prot, file) = (self.protection(), self.file());
@@ -251,6 +251,15 @@ impl Generator {
             len => len,
         };
         operation("madvise", [self.address(), len, advice])
+    }
+
+    /// Often over everything, since a large page needs 2 MiB that are alike.
+    fn rearrange(&mut self) -> Operation {
+        let (at, len) = match self.random.bool() {
+            true => (0, UNITS * self.unit),
+            false => (self.page(UNITS), self.modest_length()),
+        };
+        operation("rearrange", [at, len, self.random.u64(..4)])
     }
 
     fn segment_call(&mut self) -> Operation {
