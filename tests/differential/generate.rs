@@ -40,12 +40,14 @@ fn operation<const N: usize>(name: &'static str, args: [u64; N]) -> Operation {
 pub fn sequence(seed: u64, churn: bool) -> Sequence {
     let mut random = fastrand::Rng::with_seed(seed);
     // Larger units reach full flushes, several page tables and fault-around.
-    let unit = PAGE * random.choice([1, 1, 1, 1, 1, 1, 3, 3, 7, 37]).unwrap();
+    let unit = PAGE * random.choice([1, 1, 1, 1, 1, 1, 3, 7, 37, 37]).unwrap();
     let mut generator = Generator { random, unit };
 
     let mut sequence = vec![operation("begin", [UNITS / 2 * unit])];
     sequence.push(generator.background());
-    sequence.push(generator.rearrange());
+    // Half of them ask for large pages at once, while nothing is in the way.
+    let first_change = generator.random.u64(..2) * 3;
+    sequence.push(operation("rearrange", [0, UNITS * unit, first_change]));
     for index in 1..=RANDOM_OPERATIONS {
         sequence.push(if churn && index % 80 == 0 {
             operation("churn", [3 << 20])

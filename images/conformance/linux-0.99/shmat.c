@@ -45,7 +45,7 @@ CASE(a_given_address_may_be_anywhere)
 CASE(attaching_at_the_break_is_einval)
 {
     int id = new_segment(PAGE, 0600);
-    char *end = align_up(raw_brk(0), PAGE);
+    char *end = align_up(raw_brk(0), PAGE) + PAGE;
     CHECK_EQ(raw_brk(end), end);
     CHECK_FAILS(shmat(id, end, 0), EINVAL);
     CHECK_FAILS(shmat(id, end + 1, SHM_RND), EINVAL);
