@@ -158,6 +158,13 @@ int main(int argc, char **argv)
         return 2;
     }
 
+    // Whatever started the program may have had signals ignored or blocked.
+    sigset_t none;
+    sigemptyset(&none);
+    sigprocmask(SIG_SETMASK, &none, NULL);
+    for (int number = 1; number < NSIG; number++)
+        signal(number, SIG_DFL);
+
     bool all_passed = true;
     for (size_t i = 0; i < case_count; i++)
         if (cases[i].by_default && !passes(&cases[i]))

@@ -3,14 +3,6 @@
 #include "../support/proc.h"
 #include "../support/process.h"
 
-static uint32_t effective_capabilities(void)
-{
-    uint32_t version_3_of_self[] = {0x20080522, 0};
-    uint32_t sets[6];
-    OK(syscall(SYS_capget, version_3_of_self, sets));
-    return sets[0];
-}
-
 CASE(seteuid_can_be_undone_and_setuid_cannot)
 {
     needs_root();

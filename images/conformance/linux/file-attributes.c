@@ -184,6 +184,8 @@ CASE(a_new_name_dates_its_folder)
     CHECK_EQ(stat_of(folder).st_mtime, LONG_AGO);
 }
 
+// musl 1.2 has no statx.
+#ifdef STATX_BASIC_STATS
 CASE(statx_agrees_with_stat)
 {
     struct stat old = lstat_of("/dev/zero");
@@ -197,3 +199,4 @@ CASE(statx_agrees_with_stat)
     CHECK_EQ(makedev(new.stx_rdev_major, new.stx_rdev_minor), makedev(1, 5));
     CHECK_FAILS(statx(AT_FDCWD, "/dev/zero", 1, STATX_BASIC_STATS, &new), EINVAL);
 }
+#endif

@@ -1,4 +1,5 @@
 // Descriptor numbers, their flags and their limits.
+#include "../support/newer-calls.h"
 #include "../support/proc.h"
 #include "../support/scratch.h"
 #include <sys/ioctl.h>

@@ -1,4 +1,5 @@
 // Reading, writing, seeking and copying.
+#include "../support/newer-calls.h"
 #include "../support/scratch.h"
 #include <sys/ioctl.h>
 #include <sys/sendfile.h>

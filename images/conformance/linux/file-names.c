@@ -1,4 +1,5 @@
 // Making, removing, renaming and listing names.
+#include "../support/newer-calls.h"
 #include "../support/scratch.h"
 #include <dirent.h>
 

@@ -46,7 +46,6 @@ CASE(writing_with_no_reader)
     int ends[2];
     OK(pipe(ends));
     close(ends[0]);
-    signal(SIGPIPE, SIG_DFL);
     IN_CHILD_KILLED_BY(SIGPIPE) write(ends[1], "x", 1);
     signal(SIGPIPE, SIG_IGN);
     CHECK_FAILS(write(ends[1], "x", 1), EPIPE);

@@ -83,9 +83,19 @@ static inline void exec_case(const char *name, long argument)
     OK(execl("/proc/self/exe", "after-exec", name, text, NULL));
 }
 
+static inline uint32_t effective_capabilities(void)
+{
+    uint32_t version_3_of_self[] = {0x20080522, 0};
+    uint32_t sets[6];
+    OK(syscall(SYS_capget, version_3_of_self, sets));
+    return sets[0];
+}
+
+// Root in a container is not enough: it lacks CAP_SYS_ADMIN and more.
 static inline void needs_root(void)
 {
-    skip_unless(geteuid() == 0, "root");
+    const uint32_t sys_admin = 1 << 21;
+    skip_unless(geteuid() == 0 && (effective_capabilities() & sys_admin), "root");
 }
 
 // Does nothing for a user who has none to drop.
@@ -102,11 +112,10 @@ static inline void set_limit(int resource, rlim_t soft)
 {
     struct rlimit limit;
     OK(getrlimit(resource, &limit));
-    skip_unless(soft <= limit.rlim_max || geteuid() == 0, "a higher hard limit");
-    limit.rlim_cur = soft;
     if (limit.rlim_max < soft)
-        limit.rlim_max = soft;
-    OK(setrlimit(resource, &limit));
+        skip_unless(setrlimit(resource, &(struct rlimit){soft, soft}) == 0, "a higher hard limit");
+    else
+        OK(setrlimit(resource, &(struct rlimit){soft, limit.rlim_max}));
 }
 
 // Whether this is a throwaway machine, whose settings a case may change.
