@@ -118,7 +118,8 @@ CASE(copies_use_the_given_offset_or_move_the_files_own)
     CHECK_EQ(copy_file_range(from, NULL, to, NULL, 2, 0), 2);
     CHECK_TEXT(contents("to"), "7890123");
     CHECK_FAILS(copy_file_range(from, &(off_t){0}, from, &(off_t){1}, 2, 0), EINVAL);
-    CHECK_FAILS(copy_file_range(from, NULL, OK(open("to", O_WRONLY | O_APPEND)), NULL, 1, 0), EBADF);
+    int appender = OK(open("to", O_WRONLY | O_APPEND));
+    CHECK_FAILS(copy_file_range(from, NULL, appender, NULL, 1, 0), EBADF);
 }
 
 CASE(splice_goes_through_a_pipe)
