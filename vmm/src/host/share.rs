@@ -57,7 +57,7 @@ pub(super) struct Entry<'a> {
 
 fn open_folder(path: &Path) -> Result<OwnedFd> {
     let flags = OFlags::PATH | OFlags::DIRECTORY | OFlags::CLOEXEC;
-    openat(CWD, path, flags, Mode::empty())
+    openat2(CWD, path, flags, Mode::empty(), ResolveFlags::empty())
 }
 
 fn file_type(stat: &Stat) -> FileType {
@@ -90,6 +90,7 @@ impl Share {
                     _ => return Err(io::Error::other("it is not a regular file or a folder")),
                 }
             }
+            Err(Errno::NOSYS) => return Err(io::Error::other("openat2 needs Linux 5.6 or later")),
             Err(error) => return Err(error.into()),
         };
         Ok(Self {
