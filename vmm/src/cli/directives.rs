@@ -58,6 +58,9 @@ impl Directives {
     }
 
     fn add(&mut self, key: &str, value: &str) -> Result<(), String> {
+        if key.starts_with("pagelab") && value.contains(char::REPLACEMENT_CHARACTER) {
+            return Err("it is not UTF-8: save the file as UTF-8".into());
+        }
         let words = || shlex::split(value).ok_or("a quote is not closed");
         match key {
             // Without the dash it is prose that happens to start so.
@@ -90,6 +93,9 @@ impl Directives {
                 "{} is outside {{dir}}; only the command line can name such a path",
                 path.display()
             ));
+        }
+        if machine.write_limit.is_some() {
+            return Err("only the command line can give --write-limit".into());
         }
         let watch = machine.observe.watch();
         let outputs = [&watch.socket, &watch.trace, &watch.dump];
@@ -169,6 +175,14 @@ mod tests {
     }
 
     #[test]
+    fn a_legacy_code_page_is_refused_only_in_these_lines() {
+        let read = |bytes| Directives::read(&String::from_utf8_lossy(bytes)).err();
+        assert_eq!(read(b"// note: gr\xf6\xdfe"), None);
+        let error = read(b"\n// pagelab: --env A=gr\xf6\xdfe").unwrap();
+        assert!(error.starts_with("line 2: it is not UTF-8"), "{error}");
+    }
+
+    #[test]
     fn a_file_cannot_reach_the_host() {
         for line in [
             "pagelab: --share /etc",
@@ -179,6 +193,7 @@ mod tests {
             "pagelab: --dma-out out",
             "pagelab: --dump core",
             "pagelab: --gdb 1234",
+            "pagelab: --write-limit 1T",
             "pagelab-file: ../x text",
             "pagelab-file: /x text",
             "pagelab-show: /etc/passwd",

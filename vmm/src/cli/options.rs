@@ -39,7 +39,7 @@ pub struct MachineArgs {
 
     /// The most disk space that the guest may newly take on the host [default: 16G]
     #[arg(long, value_name = "SIZE", value_parser = values::size)]
-    write_limit: Option<u64>,
+    pub write_limit: Option<u64>,
 
     /// Device memory at a physical address; a host process that maps FILE shares it (repeatable)
     #[arg(long, value_name = "NAME@ADDR:SIZE[=FILE]")]
