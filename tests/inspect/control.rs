@@ -2,7 +2,10 @@
 
 use std::{
     fs,
+    io::Write,
     os::unix::{fs::PermissionsExt, net::UnixListener},
+    process::Stdio,
+    thread,
 };
 
 use pagelab::{
@@ -14,7 +17,7 @@ use serde_json::json;
 use vm_memory::{Bytes, GuestAddress};
 
 use crate::{
-    harness::wait_until,
+    harness::{spawn, wait_until},
     subject::{Lab, address, program, session},
 };
 
@@ -63,8 +66,8 @@ fn only_a_dead_socket_is_replaced() {
 fn a_socket_of_another_program_is_not_taken_for_a_vm() {
     let lab = Lab::new();
     let other = UnixListener::bind(lab.path("other")).unwrap();
-    std::thread::spawn(move || {
-        std::io::Write::write_all(&mut other.accept().unwrap().0, &[b'?'; 100]).unwrap();
+    thread::spawn(move || {
+        other.accept().unwrap().0.write_all(&[b'?'; 100]).unwrap();
     });
     lab.refuses("inspect other ps", "not a control socket");
 }
@@ -75,7 +78,7 @@ fn a_socket_s_path_may_be_long() {
     let folder = "long é ".repeat(20);
     fs::create_dir(lab.path(&folder)).unwrap();
     let mut command = lab.command(&format!("run --pause-at exit --socket '{folder}/vm'"));
-    let vm = crate::harness::spawn(command.arg(program("scene")));
+    let vm = spawn(command.arg(program("scene")));
     assert_eq!(lab.json(&format!("'{folder}/vm' wait"))["at"], "exit");
     lab.text(&format!("'{folder}/vm' resume"));
     vm.finish().assert_status(0);
@@ -130,6 +133,24 @@ fn a_spinning_guest_can_be_read_paused_and_written() {
 }
 
 #[test]
+fn a_guest_that_waits_for_input_can_be_inspected() {
+    let lab = Lab::new();
+    let mut vm = spawn(lab.command("run --socket vm cat").stdin(Stdio::piped()));
+    vm.child()
+        .stdin
+        .as_ref()
+        .unwrap()
+        .write_all(b"ready\n")
+        .unwrap();
+    vm.expect_line("ready");
+    wait_until("cat sleeps", || {
+        lab.json("vm ps")["processes"][0]["state"] == "sleeping"
+    });
+    lab.text("vm check");
+    vm.finish().assert_status(0);
+}
+
+#[test]
 fn views_are_consistent_while_two_cpus_fork_and_map() {
     let lab = Lab::new();
     let mut vm = lab.start("--cpus 2", program("busy"), &["churn"]);
@@ -141,7 +162,7 @@ fn views_are_consistent_while_two_cpus_fork_and_map() {
             assert!(audit.ok && audit.complete, "{audit}");
         }
     };
-    std::thread::scope(|scope| {
+    thread::scope(|scope| {
         scope.spawn(audit);
         audit();
     });

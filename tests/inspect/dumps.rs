@@ -66,6 +66,7 @@ fn an_output_that_cannot_be_written_is_refused_before_the_run() {
         ("--dump .", "not a regular file"),
         ("--dump scene", "name another file"),
         ("--trace scene", "name another file"),
+        ("--trace out --dump ./out", "named for two outputs"),
         ("--trace /dev/full", "No space left"),
         ("--socket missing/vm", "cannot listen on missing/vm"),
     ] {

@@ -1,6 +1,10 @@
 //! What to watch in a run.
 
-use std::{path::PathBuf, str::FromStr};
+use std::{
+    collections::HashSet,
+    path::{self, PathBuf},
+    str::FromStr,
+};
 
 use pagelab_abi::host::Stop;
 
@@ -65,11 +69,21 @@ impl FromStr for PauseAt {
 }
 
 impl Watch {
-    /// Refuses a pause that nobody could end.
+    /// Refuses a pause that nobody could end, and one file for two outputs.
     pub fn validate(&self) -> Result<()> {
         if !self.pause_at.is_empty() && self.socket.is_none() && self.gdb.is_none() {
             let advice = "--pause-at needs --socket or --gdb, or nothing could resume the VM";
             return Err(Error::Other(advice.into()));
+        }
+        let outputs = [&self.socket, &self.trace, &self.dump]
+            .into_iter()
+            .flatten();
+        let mut seen = HashSet::new();
+        for path in outputs {
+            if !seen.insert(path::absolute(path).map_err(Error::file("write", path))?) {
+                let path = path.display();
+                return Err(Error::Other(format!("{path} is named for two outputs")));
+            }
         }
         Ok(())
     }
