@@ -16,10 +16,16 @@ fn survives(cpus: u32, first_seed: u64) {
     let mut calls = 0;
     for seed in (first_seed..first_seed + rounds).step_by(BATCH as usize) {
         let folder = harness::scratch();
-        let mut config = Config::new(Program::new(&program).args([seed, BATCH].map(|number| number.to_string())));
+        let mut config = Config::new(
+            Program::new(&program).args([seed, BATCH].map(|number| number.to_string())),
+        );
         (config.memory, config.swap, config.cpus) = (40 << 20, 32 << 20, cpus);
         (config.timeout, config.write_limit) = (Some(Duration::from_secs(300)), 1 << 30);
-        config.shares.push(Share { host: folder.path().into(), guest: Some("/host".into()), writable: true });
+        config.shares.push(Share {
+            host: folder.path().into(),
+            guest: Some("/host".into()),
+            writable: true,
+        });
         config.options.fast_forward = true;
 
         let outcome = Vm::new(&config).unwrap().run().unwrap();
