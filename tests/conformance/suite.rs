@@ -59,16 +59,26 @@ fn passes_on_two_vcpus() {
     assert_suite_passes(&mut test_command(&["--cpus", "2"]));
 }
 
+/// Compiles the sources anew, with a variable that must make `programs/build.c` print `build`.
+fn assert_suite_passes_built_with(variable: &str, value: &str, build: &str) {
+    let mut probe = test_command(&[]);
+    probe.arg(repo("tests/conformance/programs/build.c"));
+    assert_eq!(results(probe.env(variable, value))[0]["output"], build);
+
+    let mut suite = test_command(&[]);
+    assert_suite_passes(suite.env(variable, value).arg(repo("images/conformance")));
+}
+
 #[test]
 #[ignore = "needs musl-gcc; .ci/run runs it"]
 fn passes_with_musl() {
-    assert_suite_passes(test_command(&[]).env("PAGELAB_CC", "musl-gcc"));
+    assert_suite_passes_built_with("PAGELAB_CC", "musl-gcc", "musl, fixed\n");
 }
 
 #[test]
 #[ignore = "needs a C library built for -static-pie; .ci/run runs it"]
 fn passes_as_position_independent_executables() {
-    assert_suite_passes(test_command(&[]).env("CFLAGS", "-fPIE -static-pie"));
+    assert_suite_passes_built_with("CFLAGS", "-fPIE -static-pie", "glibc, relocated\n");
 }
 
 #[test]

@@ -179,6 +179,11 @@ impl Generator {
             return operation("mmap", [at, len, 0, flags as u64]);
         }
         let placement = self.pick([MAP_FIXED, MAP_FIXED, MAP_FIXED, MAP_FIXED_NOREPLACE, 0]);
+        // Linux may pass over a free hint, to align a long mapping for large pages.
+        let placement = match placement {
+            0 if len > 1 << 20 => MAP_FIXED_NOREPLACE as u64,
+            chosen => chosen,
+        };
         let sharing = match self.random.u32(..50) {
             0 => 0,
             1 => MAP_SHARED_VALIDATE as u64,

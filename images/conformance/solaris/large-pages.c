@@ -111,6 +111,19 @@ CASE(promotion_in_a_child_leaves_the_parent_alone)
     CHECK_STAMPED(memory, SIZE, 1);
 }
 
+CASE(fork_honours_advice_on_a_part)
+{
+    char *memory = stamped_large_pages();
+    OK(madvise(memory + PAGE, PAGE, MADV_WIPEONFORK));
+    OK(madvise(memory + LARGE_PAGE + PAGE, PAGE, MADV_DONTFORK));
+    IN_CHILD {
+        CHECK_FILLED(memory + PAGE, PAGE, 0);
+        CHECK_EQ(peek(memory + 2 * PAGE), 2);
+        CHECK_UNMAPPED(memory + LARGE_PAGE + PAGE);
+    }
+    CHECK_STAMPED(memory, SIZE, 1);
+}
+
 CASE(mremap_and_madvise_work_on_parts)
 {
     char *memory = stamped_large_pages();

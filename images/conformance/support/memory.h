@@ -166,7 +166,12 @@ static inline void read_from(void *addr)
     peek(addr);
 }
 
-// One instruction, so that the fault is a write's, and the byte keeps its value.
+static inline void overwrite(void *addr)
+{
+    poke(addr, '?');
+}
+
+// The byte keeps its value.
 static inline void write_to(void *addr)
 {
     __asm__ volatile("lock orb $0, (%0)" : : "r"(addr) : "memory", "cc");
@@ -190,7 +195,9 @@ static inline void check_access(const char *file, int line, enum access access, 
         void (*action)(void *);
     } accesses[] = {{"reading", read_from}, {"writing", write_to}, {"executing", jump_to}};
 
-    struct fault fault = fault_of(accesses[access].action, (void *)addr);
+    // Emulators run write_to() as a load and a store, and would report the load's fault.
+    void (*action)(void *) = access == WRITE && signal ? overwrite : accesses[access].action;
+    struct fault fault = fault_of(action, (void *)addr);
     if (fault.signal != signal || fault.code != code || (signal && fault.addr != addr))
         fail(file, line, "%s %p gave signal %d, code %d at %p, expected signal %d, code %d",
              accesses[access].name, addr, fault.signal, fault.code, fault.addr, signal, code);

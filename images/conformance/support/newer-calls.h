@@ -9,14 +9,14 @@
 #define preadv2 preadv2_call
 #define pwritev2 pwritev2_call
 
-static inline long preadv2_call(int fd, const struct iovec *vectors, long count, off_t at, int flags)
+static inline long preadv2_call(int fd, const struct iovec *parts, long count, off_t at, int flags)
 {
-    return syscall(SYS_preadv2, fd, vectors, count, at, 0L, flags);
+    return syscall(SYS_preadv2, fd, parts, count, at, 0L, flags);
 }
 
-static inline long pwritev2_call(int fd, const struct iovec *vectors, long count, off_t at, int flags)
+static inline long pwritev2_call(int fd, const struct iovec *parts, long count, off_t at, int flags)
 {
-    return syscall(SYS_pwritev2, fd, vectors, count, at, 0L, flags);
+    return syscall(SYS_pwritev2, fd, parts, count, at, 0L, flags);
 }
 #endif
 
