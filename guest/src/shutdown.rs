@@ -1,10 +1,11 @@
 //! The end of a run.
 
 use pagelab_abi::{
+    error::EAGAIN,
     host::{Ending, ExitReport, Reply, Request, Stop},
     inspect::Counters,
 };
-use pagelab_fs::STDIN_CHANNEL;
+use pagelab_fs::{STDIN_CHANNEL, System};
 
 use crate::{host, kernel::Kernel, sched::Channel};
 
@@ -18,7 +19,15 @@ impl Kernel {
                 self.observation.stops.push_back(Stop::Requested);
             }
         }
-        self.wake_all(Channel::File(STDIN_CHANNEL));
+        // Only real input wakes stdin's readers, or a look at the guest would find them running.
+        let stdin = Channel::File(STDIN_CHANNEL);
+        if self.is_watched(stdin)
+            && !self
+                .read_console(&mut [])
+                .is_err_and(|error| error.errno == EAGAIN)
+        {
+            self.wake_all(stdin);
+        }
     }
 
     /// Lets no program run again. The last CPU to leave its program shuts down.

@@ -65,6 +65,10 @@ impl Kernel {
         line.next().map(|((_, ticket), tid)| (*ticket, *tid))
     }
 
+    pub fn is_watched(&self, channel: Channel) -> bool {
+        self.next_waiter(channel, 0).is_some()
+    }
+
     pub fn wake_all(&mut self, channel: Channel) {
         while let Some((_, tid)) = self.next_waiter(channel, 0) {
             self.stop_watching(tid);
