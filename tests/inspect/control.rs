@@ -143,7 +143,9 @@ fn a_guest_that_waits_for_input_can_be_inspected() {
         .write_all(b"ready\n")
         .unwrap();
     vm.expect_line("ready");
-    assert_eq!(lab.json("vm ps")["processes"][0]["name"], "cat");
+    wait_until("cat sleeps", || {
+        lab.json("vm ps")["processes"][0]["state"] == "sleeping"
+    });
     lab.text("vm check");
     vm.finish().assert_status(0);
 }
