@@ -13,6 +13,7 @@ fn the_release_binary_passes_on_standard_kvm() {
     run(build.arg(target).current_dir(repo(""))).assert_status(0);
 
     let mut script = Command::new(repo("tests/standard-kvm/run"));
+    script.env("PAGELAB_CACHE", target.join("tmp/cache/pagelab"));
     let done = run(script.env("CARGO_TARGET_DIR", target)).assert_status(0);
     assert!(done.stdout.contains("kvm_amd"), "{}", done.stdout);
 }
