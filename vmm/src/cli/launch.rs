@@ -109,7 +109,6 @@ pub fn check_options<'a>(
     mut programs: impl Iterator<Item = &'a Source>,
 ) -> Result<(), Failure> {
     given.validate()?;
-    given.observe.watch().validate()?;
     given
         .output_paths()
         .iter()
