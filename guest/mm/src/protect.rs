@@ -3,6 +3,7 @@
 use pagelab_abi::{
     error::{EACCES, Result},
     frame::FrameKind,
+    layout::LARGE_PAGE_SIZE,
     pte::Pte,
     trace::FlushReason,
 };
@@ -82,6 +83,14 @@ impl<H: Hardware> Memory<H> {
                     memory.rewrite(edit, root, new.range, |memory, slot, entry| {
                         memory.reprotected(&new, slot, entry)
                     });
+                } else {
+                    // A large page must not span two mappings: this splits those at the ends.
+                    let PageRange { start, end } = new.range;
+                    let head = PageRange::new(start, start.align_up(LARGE_PAGE_SIZE));
+                    let tail = PageRange::new(end.align_down(LARGE_PAGE_SIZE), end);
+                    for part in [head, tail] {
+                        memory.rewrite(edit, root, part.meet(new.range), |_, _, entry| entry);
+                    }
                 }
             }
             Ok(())

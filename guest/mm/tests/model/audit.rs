@@ -7,7 +7,7 @@ use pagelab_abi::{
     layout::{DIRECT_MAP, PAGE_SIZE},
     pte::{ENTRIES, Pte, level_size},
 };
-use pagelab_mm::{Frame, MapFlags, Memory, Prot, Space, VirtAddr};
+use pagelab_mm::{Frame, MapFlags, Memory, PageRange, Prot, Space, VirtAddr};
 
 use crate::hardware::Simulated;
 
@@ -42,6 +42,12 @@ impl Census {
                 continue;
             }
             self.large_pages += usize::from(level > 1);
+            let whole = PageRange::at(VirtAddr(addr), level_size(level));
+            assert_eq!(
+                space.mappings(whole).count(),
+                1,
+                "{addr:#x} is not in one mapping"
+            );
             for offset in (0..level_size(level)).step_by(PAGE_SIZE as usize) {
                 self.check_leaf(
                     memory,

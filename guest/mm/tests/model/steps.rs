@@ -39,6 +39,8 @@ pub enum Action {
     },
     Promote,
     Demote,
+    /// Advice that changes a flag of the mappings and nothing else.
+    Mark,
     Move {
         to: u64,
     },
@@ -107,7 +109,7 @@ pub fn step() -> impl Strategy<Value = Step> {
         2 => (attr, any::<bool>()).prop_map(|(attr, lock)| Action::Lock { attr, lock }),
         2 => Just(Action::Promote),
         2 => start().prop_map(|to| Action::Move { to }),
-        3 => proptest::sample::select(vec![Action::Demote, Action::Discard, Action::PageOut, Action::Sync, Action::PunchHole]),
+        3 => proptest::sample::select(vec![Action::Demote, Action::Mark, Action::Discard, Action::PageOut, Action::Sync, Action::PunchHole]),
         1 => (0..2_usize, 0..=OBJECT_PAGES).prop_map(|(object, pages)| Action::Resize { object, pages }),
         2 => proptest::sample::select(placement.to_vec()).prop_map(|flags| Action::Contiguous { flags }),
         3 => proptest::sample::select(vec![Action::Pin, Action::ReleaseSpecial, Action::ReleaseSpecial]),
@@ -229,6 +231,12 @@ impl World {
                 .iter()
                 .filter(may_be_large)
                 .try_for_each(|part| self.memory.promote(id, part.range))?,
+            Action::Mark => self
+                .memory
+                .update(id, range, FlushReason::Madvise, |_, part| {
+                    part.flags.toggle(MapFlags::DONT_DUMP);
+                    Ok(())
+                })?,
             Action::Demote => self.memory.demote(id, range),
             Action::Move { to } => parts
                 .first()
