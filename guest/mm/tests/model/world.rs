@@ -6,7 +6,8 @@ use pagelab_abi::{
     frame::FrameInfo,
     host::Handle,
     inspect::ObjectKind,
-    layout::{MIB, PAGE_SIZE, Span},
+    layout::{DIRECT_MAP, MIB, PAGE_SIZE, Span},
+    pte::{Pte, level_index},
     trace::Access,
 };
 use pagelab_mm::{
@@ -94,7 +95,9 @@ impl World {
             kernel_root: Frame::at(16 * MIB),
             fault_around,
         };
-        let mut memory = Memory::new(Simulated::new(MEMORY), config);
+        let mut machine = Simulated::new(MEMORY);
+        machine.set_word(16 * MIB + 8 * level_index(DIRECT_MAP, 4), Pte::PRESENT);
+        let mut memory = Memory::new(machine, config);
         let objects = [ObjectKind::HostFile, ObjectKind::PosixShm].map(|kind| {
             let id = memory.create_object(kind, 0).unwrap();
             if kind == ObjectKind::HostFile {
