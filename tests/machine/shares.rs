@@ -107,8 +107,8 @@ fn with_failing_disk(command: &Command) -> Finished {
 #[test]
 fn a_host_write_error_is_eio() {
     let done = with_failing_disk(&Target::new().dirty(&[], "msync"));
-    // The pages stay dirty, and fail again at the end.
-    done.assert_status(125)
+    // The program has been told, so the status is its own.
+    done.assert_status(1)
         .assert_stderr_has("msync: Input/output error")
         .assert_stderr_has("/file: File too large");
 }

@@ -75,6 +75,8 @@ pub struct Object {
     /// The space and the start of each mapping of it: the reverse map.
     pub(crate) mappers: BTreeSet<(SpaceId, VirtAddr)>,
     pub(crate) references: u32,
+    /// The latest sync failed, so a program knows that pages are not written.
+    pub(crate) failure_reported: bool,
     /// The `SHMCTL_*` flags it has been given.
     pub(crate) special: u32,
     /// For `SHMCTL_GLOBAL`: where offset 0 lies in every process, once it has been mapped.
@@ -172,6 +174,7 @@ impl<H: Hardware> Memory<H> {
             pages: BTreeMap::new(),
             mappers: BTreeSet::new(),
             references: 1,
+            failure_reported: false,
             special: 0,
             global_address: None,
         };
@@ -220,7 +223,8 @@ impl<H: Hardware> Memory<H> {
         }
         if let Some(handle) = object.host_handle() {
             const MAX_REPORTED: usize = 4;
-            if self.write_back(id, 0..u64::MAX).is_err() && self.unwritten.len() < MAX_REPORTED {
+            let lost = self.write_back(id, 0..u64::MAX).is_err();
+            if lost && !self.object(id).failure_reported && self.unwritten.len() < MAX_REPORTED {
                 self.unwritten
                     .push(String::from_utf8_lossy(&self.object(id).label.path).into());
             }
@@ -231,7 +235,7 @@ impl<H: Hardware> Memory<H> {
         self.objects.remove(&id);
     }
 
-    /// The host files that lost data because it could not be written.
+    /// The host files that lost data because it could not be written, with no program told.
     pub fn take_unwritten(&mut self) -> Vec<String> {
         core::mem::take(&mut self.unwritten)
     }

@@ -52,7 +52,9 @@ impl<H: Hardware> Memory<H> {
     }
 
     pub fn sync_object(&mut self, id: ObjectId, indices: Range<u64>, durable: bool) -> Result<()> {
-        self.write_back(id, indices)?;
+        let written = self.write_back(id, indices);
+        self.object_mut(id).failure_reported = written.is_err();
+        written?;
         if let Some(handle) = self.object(id).host_handle().filter(|_| durable) {
             self.hw
                 .file(FileRequest::Sync(handle))
