@@ -51,7 +51,9 @@ impl<H: Hardware> Memory<H> {
                 if write { Access::Write } else { Access::Read },
             )?;
         }
-        self.resolve(root, &mapping, addr.page(), write)?;
+        if !self.fault_large(root, &mapping, addr, write) {
+            self.resolve(root, &mapping, addr.page(), write)?;
+        }
         let (slot, entry) = self.walk(root, addr);
         Ok(self.touch(slot.frame_for(entry, addr), write) + addr.0 % PAGE_SIZE)
     }

@@ -4,6 +4,8 @@
 //! locked mapping has the lock bit, and a frame counts those entries: so locks add up across
 //! mappings, follow a copy-on-write to the new frame, and end when truncation clears the entry.
 
+use core::ops::{Bound, Range};
+
 use pagelab_abi::{
     error::{EAGAIN, ENOMEM, Error, Result},
     layout::PAGE_SIZE,
@@ -11,7 +13,9 @@ use pagelab_abi::{
     trace::{Access, FlushReason},
 };
 
-use crate::{Fault, Hardware, MapFlags, Mapping, Memory, PageRange, Prot, SpaceId};
+use crate::{
+    Fault, HEAP_FLOOR, Hardware, MapFlags, Mapping, Memory, ObjectId, PageRange, Prot, SpaceId,
+};
 
 /// How a lock treats pages that are not resident.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,7 +28,8 @@ pub enum LockMode {
     Available,
     /// Brings them in. One that cannot be had is ENOMEM, and the lock stays: Linux's `mlock`.
     Required,
-    /// Brings in all that allow any access, or fails with EAGAIN and leaves no new lock.
+    /// Brings in all that allow any access, or fails with EAGAIN and leaves no new lock: Solaris's
+    /// `MC_LOCK`.
     AllOrNothing,
 }
 
@@ -58,6 +63,8 @@ impl<H: Hardware> Memory<H> {
                     .set(MapFlags::TENTATIVE, !part.has(MapFlags::LOCKED));
                 part.flags
                     .set(MapFlags::ON_FAULT, mode == LockMode::OnFault);
+                part.flags
+                    .set(MapFlags::UNTIL_TRUNCATED, mode == LockMode::AllOrNothing);
                 part.flags |= MapFlags::LOCKED;
             }
             Ok(())
@@ -116,6 +123,25 @@ impl<H: Hardware> Memory<H> {
         })
     }
 
+    /// Ends the locks that do not outlast the truncation of the object's pages `gone`.
+    pub(crate) fn unlock_truncated(&mut self, object: ObjectId, gone: &Range<u64>) {
+        let mut after = Bound::Unbounded;
+        while let Some((id, mapping)) = self.next_mapper(object, &mut after) {
+            if mapping.has(MapFlags::UNTIL_TRUNCATED) && self.hw.heap_has_room(HEAP_FLOOR) {
+                // A mapping that cannot be split keeps its flag, though it has no pages to hold.
+                let _ = self.update_admitted(
+                    id,
+                    mapping.addresses(gone),
+                    FlushReason::Truncate,
+                    |_, part| {
+                        part.flags -= MapFlags::LOCK;
+                        Ok(())
+                    },
+                );
+            }
+        }
+    }
+
     /// Whether any mapping, of any process, locks a page that is mapped in `range`.
     pub fn has_locked_page(&self, id: SpaceId, part: &Mapping) -> bool {
         let locked = |frame| self.frames.info(frame).locks != 0;
@@ -133,7 +159,7 @@ impl<H: Hardware> Memory<H> {
     pub(crate) fn populate_locked(&mut self, id: SpaceId, range: PageRange) {
         if self.space(id).locked != 0 {
             self.populate_where(id, range, |mapping| {
-                mapping.flags & MapFlags::LOCK == MapFlags::LOCKED
+                mapping.has(MapFlags::LOCKED) && !mapping.has(MapFlags::ON_FAULT)
             });
         }
     }

@@ -158,10 +158,9 @@ impl<H: Hardware> Memory<H> {
     }
 
     fn may_get_large_pages(&self, request: &MapRequest) -> bool {
-        request.flags.contains(MapFlags::LARGE)
-            || request
-                .object
-                .is_none_or(|object| self.object(object).host_handle().is_none())
+        let in_memory = |object| self.object(object).host_handle().is_none();
+        let suits = |object| in_memory(object) && !request.flags.contains(MapFlags::NO_LARGE);
+        request.flags.contains(MapFlags::LARGE) || request.object.is_none_or(suits)
     }
 
     /// Fails unless the limits leave room for `mapping`, in place of whatever is in its range.

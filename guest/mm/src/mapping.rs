@@ -60,6 +60,9 @@ bitflags::bitflags! {
         const SEGMENT = 1 << 22;
         /// Only for a process with I/O privilege.
         const PRIVILEGED = 1 << 23;
+        /// With `LOCKED`: the lock ends where the object is truncated, as Solaris's do. Linux's
+        /// also holds the pages that come later.
+        const UNTIL_TRUNCATED = 1 << 24;
     }
 }
 
@@ -77,7 +80,10 @@ impl Prot {
 }
 
 impl MapFlags {
-    pub const LOCK: Self = Self::LOCKED.union(Self::ON_FAULT);
+    /// All that a lock consists of.
+    pub const LOCK: Self = Self::LOCKED
+        .union(Self::ON_FAULT)
+        .union(Self::UNTIL_TRUNCATED);
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

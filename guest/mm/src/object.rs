@@ -333,6 +333,7 @@ impl<H: Hardware> Memory<H> {
         let gone = size.div_ceil(PAGE_SIZE)..u64::MAX;
         if gone.start < self.object(id).page_count() {
             self.rewrite_object(id, &gone, FlushReason::Truncate, |_, _, _| Pte(0));
+            self.unlock_truncated(id, &gone);
         }
         self.free_pages(id, gone);
         self.object_mut(id).size = size;

@@ -95,7 +95,7 @@ impl Kernel {
                 .lock(self.space_id(), PageRange::EVERYTHING, mode, |_| true)?;
         }
         let future = if on_fault {
-            MapFlags::LOCK
+            MapFlags::LOCKED | MapFlags::ON_FAULT
         } else {
             MapFlags::LOCKED
         };

@@ -330,7 +330,9 @@ impl Kernel {
                 },
             )?
         };
-        let flags = MapFlags::SHARED | MapFlags::SEGMENT;
+        let mut flags = MapFlags::SHARED | MapFlags::SEGMENT;
+        // Or the search would pass over the highest address for an aligned one.
+        flags.set(MapFlags::NO_LARGE, old_rules);
         let request = MapRequest {
             position,
             len,

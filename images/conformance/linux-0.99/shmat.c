@@ -14,6 +14,11 @@ CASE(the_search_runs_downward_from_the_top)
     IN_CHILD CHECK_EQ(attach(id), TOP - 9 * PAGE);
 }
 
+CASE(a_large_segment_ends_at_the_top_too)
+{
+    CHECK_EQ(attach(new_segment(3 * MIB, 0600)), TOP - 3 * MIB);
+}
+
 CASE(it_takes_the_highest_gap_that_fits)
 {
     int small = new_segment(PAGE, 0600);

@@ -92,6 +92,16 @@ CASE(highusage_uses_large_pages_where_they_fit)
     }
 }
 
+CASE(highusage_holds_when_mem_offset_comes_first)
+{
+    int fd = new_special(SHMCTL_ANON | SHMCTL_HIGHUSAGE, 0, LARGE_PAGE);
+    char *memory = map_special(fd, LARGE_PAGE);
+    uint64_t physical = physical_address(memory);
+    stamp(memory, LARGE_PAGE, 1);
+    CHECK_EQ(page_size_at(memory), LARGE_PAGE);
+    CHECK_EQ(physical_address(memory), physical);
+}
+
 CASE(without_highusage_or_without_alignment_pages_are_small)
 {
     char *plain = map_special(new_special(SHMCTL_ANON | SHMCTL_PHYS, 0, LARGE_PAGE), LARGE_PAGE);

@@ -71,6 +71,18 @@ CASE(truncation_unlocks)
     CHECK(!frame_is_locked(other + PAGE));
 }
 
+CASE(a_truncated_lock_does_not_return_with_the_pages)
+{
+    int fd = new_object(2 * PAGE);
+    char *memory = map_file(fd, 2 * PAGE, MAP_SHARED);
+    OK(lock(memory, 2 * PAGE, 0));
+    OK(ftruncate(fd, PAGE));
+    OK(ftruncate(fd, 2 * PAGE));
+    poke(memory + PAGE, 'x');
+    CHECK(frame_is_locked(memory));
+    CHECK(!frame_is_locked(memory + PAGE));
+}
+
 CASE(the_lock_moves_to_the_private_copy)
 {
     int fd = new_file(PAGE);

@@ -257,6 +257,7 @@ impl World {
             Action::Resize { object, pages } => {
                 self.memory
                     .resize_object(self.objects[object].id, pages * PAGE_SIZE)?;
+                let shrinks = pages < self.objects[object].words.len() as u64;
                 self.objects[object].words.resize(pages as usize, 0);
                 let all = self
                     .spaces
@@ -266,7 +267,7 @@ impl World {
                     page.source
                         .is_some_and(|source| source.0 == object && source.1 >= pages)
                 })
-                .for_each(|page| page.own = None);
+                .for_each(|page| (page.own, page.locked) = (None, page.locked && !shrinks));
             }
             Action::PunchHole => {
                 let object = &mut self.objects[1 - HOST_OBJECT];
