@@ -208,11 +208,7 @@ impl<H: Hardware> Memory<H> {
         addr: VirtAddr,
     ) -> Result<Resolution, Error> {
         let first = Frame::of(self.entry(slot));
-        if mapping.is_shared()
-            || first
-                .run(slot.frames())
-                .all(|frame| self.is_exclusive(frame))
-        {
+        if self.may_write_in_place(mapping, slot, first) {
             self.install(mapping, slot, first, true, FlushReason::Fault);
             return Ok(Resolution::Reuse);
         }

@@ -115,17 +115,22 @@ impl<H: Hardware> Memory<H> {
             return entry;
         }
         let first = Frame::of(entry);
-        let may_write = mapping.is_shared()
-            || first
-                .run(slot.frames())
-                .all(|frame| self.is_exclusive(frame));
+        let may_write = self.may_write_in_place(mapping, slot, first);
         mapping
             .entry(first, may_write)
             .with(entry.0 & (Pte::ACCESSED | Pte::DIRTY | Pte::LARGE))
     }
 
+    /// Whether the page at `slot`, which starts at frame `first`, can be written without a copy.
+    pub(crate) fn may_write_in_place(&self, mapping: &Mapping, slot: Slot, first: Frame) -> bool {
+        mapping.is_shared()
+            || first
+                .run(slot.frames())
+                .all(|frame| self.is_exclusive(frame))
+    }
+
     /// Whether a private mapping of `frame` is its only one, and so needs no copy before a write.
-    pub(crate) fn is_exclusive(&self, frame: Frame) -> bool {
+    fn is_exclusive(&self, frame: Frame) -> bool {
         let info = self.frames.info(frame);
         // Mappings by physical address pin a frame, and mean to see its owner's writes.
         info.is(FrameKind::Anonymous)
