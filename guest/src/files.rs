@@ -296,6 +296,15 @@ impl Objects for Kernel {
             .refresh_object(ObjectId(object), size, 0..u64::MAX);
     }
 
+    fn read_ahead(&mut self, object: u64, range: Range<u64>) {
+        self.memory.read_ahead(ObjectId(object), indices(range));
+    }
+
+    fn drop_unused(&mut self, object: u64, range: Range<u64>) {
+        let whole = range.start.div_ceil(PAGE_SIZE)..range.end / PAGE_SIZE;
+        self.memory.drop_unused(ObjectId(object), whole);
+    }
+
     fn is_mapped(&self, object: u64) -> bool {
         self.memory.object(ObjectId(object)).mapping_count() != 0
     }

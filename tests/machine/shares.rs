@@ -97,6 +97,16 @@ fn invalidation_picks_up_the_host_s_change() {
     assert_eq!(vm.finish().assert_status(0).stdout, "H\n");
 }
 
+#[test]
+fn advice_reads_pages_ahead_and_drops_unused_ones() {
+    let target = Target::new();
+    let share = format!("{}:/data:rw", target.0.path().display());
+    let done = run(guest(&["--share", &share], "advice").arg("/data/file"));
+    let expected = "000000\n011000\n011011\n011010\n001000\n";
+    assert_eq!(done.assert_status(0).stdout, expected);
+    assert_eq!(fs::read(target.file()).unwrap()[2 * 4096], b'D');
+}
+
 /// Runs `command` under a file-size limit, which makes the host refuse writes as a full disk does.
 fn with_failing_disk(command: &Command) -> Finished {
     let mut limited = Command::new("sh");

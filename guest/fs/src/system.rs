@@ -131,6 +131,10 @@ pub trait Objects {
     fn sync_object(&mut self, object: u64, range: Range<u64>, durable: bool) -> Result<()>;
     /// The host file has changed: takes its size, and drops clean pages.
     fn refresh_object(&mut self, object: u64, size: u64);
+    /// Reads the pages of a host file that a range of bytes touches, as far as free memory goes.
+    fn read_ahead(&mut self, object: u64, range: Range<u64>);
+    /// Frees the clean, unmapped pages of a host file that lie wholly in a range of bytes.
+    fn drop_unused(&mut self, object: u64, range: Range<u64>);
 
     fn is_mapped(&self, object: u64) -> bool;
     /// Whether a shared mapping is writable or may become so.

@@ -1,5 +1,7 @@
 //! The advice that acts on pages. Advice that only marks a mapping goes through `update`.
 
+use core::ops::Range;
+
 use pagelab_abi::{
     error::Result,
     frame::{FrameFlags, FrameKind},
@@ -7,7 +9,7 @@ use pagelab_abi::{
     trace::FlushReason,
 };
 
-use crate::{Hardware, Mapping, Memory, PageRange, SpaceId};
+use crate::{Hardware, Mapping, Memory, ObjectId, PageRange, SpaceId};
 
 impl<H: Hardware> Memory<H> {
     /// Clears the entries in `range`: private pages are lost, and shared ones stay in their object.
@@ -64,6 +66,23 @@ impl<H: Hardware> Memory<H> {
             memory.evict(&frames, FlushReason::Madvise);
             Ok(())
         })
+    }
+
+    /// Frees the pages among `indices` of a host file that are clean and that nothing uses.
+    pub fn drop_unused(&mut self, id: ObjectId, mut indices: Range<u64>) {
+        if self.object(id).host_handle().is_none() {
+            return;
+        }
+        loop {
+            let Some((index, frame)) = self.object(id).frames(indices.clone()).next() else {
+                return;
+            };
+            indices.start = index + 1;
+            let info = self.frames[frame];
+            if info.maps == 0 && info.pins == 0 && !info.has(FrameFlags::DIRTY) {
+                self.free_pages(id, index..index + 1);
+            }
+        }
     }
 
     /// Brings back what `part` has in swap or in a host file, as far as free memory goes.

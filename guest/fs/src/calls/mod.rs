@@ -141,8 +141,8 @@ impl Call<'_> {
             linux::__NR_syncfs => self.file(fd).and_then(|_| self.sync_host_files()),
             // It has no way to report an error; the dirty pages stay for a later call to report.
             linux::__NR_sync => self.sync_host_files().or(Ok(())),
-            linux::__NR_fadvise64 => self.fadvise(fd, c as i64, d as u32),
-            linux::__NR_readahead => self.readahead(fd),
+            linux::__NR_fadvise64 => self.fadvise(fd, b, c as i64, d as u32),
+            linux::__NR_readahead => self.readahead(fd, b, c),
             _ => return None,
         })
     }

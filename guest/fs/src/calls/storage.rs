@@ -3,8 +3,8 @@
 use core::ops::Range;
 
 use linux_raw_sys::general::{
-    AT_FDCWD, FALLOC_FL_KEEP_SIZE, FALLOC_FL_PUNCH_HOLE, POSIX_FADV_NOREUSE, S_IFIFO,
-    SYNC_FILE_RANGE_WRITE_AND_WAIT, W_OK,
+    AT_FDCWD, FALLOC_FL_KEEP_SIZE, FALLOC_FL_PUNCH_HOLE, POSIX_FADV_DONTNEED, POSIX_FADV_NOREUSE,
+    POSIX_FADV_WILLNEED, S_IFIFO, SYNC_FILE_RANGE_WRITE_AND_WAIT, W_OK,
 };
 use pagelab_abi::{
     calls::MAX_FILE_SIZE,
@@ -16,6 +16,11 @@ use crate::{Call, tree::Entry};
 
 const NOT_REGULAR: Error = EINVAL.because("it is not a regular file");
 const PUNCH: u32 = FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE;
+
+/// The bytes that advice covers. A length of 0 means all that follow.
+fn advised(offset: u64, len: u64) -> Range<u64> {
+    offset..offset.saturating_add(if len == 0 { u64::MAX } else { len })
+}
 
 impl Call<'_> {
     pub fn truncate(&mut self, path: u64, size: i64) -> Result<()> {
@@ -103,8 +108,8 @@ impl Call<'_> {
         }
     }
 
-    /// Advice may be ignored, and this is.
-    pub fn fadvise(&mut self, fd: i32, len: i64, advice: u32) -> Result<()> {
+    /// A read fetches only what it asks for, so advice about the order of reads has nothing to change.
+    pub fn fadvise(&mut self, fd: i32, offset: u64, len: i64, advice: u32) -> Result<()> {
         ESPIPE.when(
             self.file(fd)?.inode().file_type() == S_IFIFO,
             "it is a pipe",
@@ -112,14 +117,22 @@ impl Call<'_> {
         EINVAL.when(
             len < 0 || advice > POSIX_FADV_NOREUSE,
             "the length or the advice is invalid",
-        )
+        )?;
+        let range = advised(offset, len as u64);
+        match (self.file(fd)?.object(), advice) {
+            (Some(object), POSIX_FADV_WILLNEED) => self.sys.read_ahead(object, range),
+            (Some(object), POSIX_FADV_DONTNEED) => self.sys.drop_unused(object, range),
+            _ => {}
+        }
+        Ok(())
     }
 
-    /// Advice, as [`Self::fadvise`] is.
-    pub fn readahead(&mut self, fd: i32) -> Result<()> {
+    pub fn readahead(&mut self, fd: i32, offset: u64, len: u64) -> Result<()> {
         let file = self.file(fd)?;
         file.check_open_for(Direction::Read)?;
-        file.object().map(drop).ok_or(NOT_REGULAR)
+        let object = file.object().ok_or(NOT_REGULAR)?;
+        self.sys.read_ahead(object, advised(offset, len));
+        Ok(())
     }
 
     /// Sends a host file's dirty pages to the host.
