@@ -88,5 +88,7 @@ bitflags::bitflags! {
         const SWAP_COPY = 16;
         /// Given up with `MADV_FREE` and not written since: reclaim may simply drop it.
         const DISCARDABLE = 32;
+        /// Set aside by `fallocate` and not touched since: its file still has a hole there.
+        const RESERVED = 64;
     }
 }

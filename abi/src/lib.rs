@@ -1,7 +1,7 @@
 //! What the monitor, the kernel and guest programs agree on.
 //!
-//! The kernel is embedded in the monitor, so the two always match and their messages may change
-//! freely. [`calls`] and the C headers face programs and only ever grow. [`inspect`] and [`trace`]
+//! All of it is public API, as `pagelab::abi`: a struct here gains no field, and an enum no variant.
+//! [`calls`] and the C headers face programs and only ever grow. [`inspect`] and [`trace`]
 //! records are stored in dumps and traces, and carry versions.
 #![no_std]
 

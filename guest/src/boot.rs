@@ -100,6 +100,7 @@ fn start(cpu: Cpu, memory: u64) -> Box<Kernel> {
     let mut kernel = Box::new(Kernel {
         memory: Memory::new(machine, config),
         files: None,
+        mapped_files: Default::default(),
         first_context: None,
         processes: BTreeMap::new(),
         threads: BTreeMap::new(),

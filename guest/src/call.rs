@@ -120,6 +120,7 @@ impl Kernel {
         self.memory.injector.armed = true;
         let result = self.dispatch(number, args);
         self.memory.injector.armed = false;
+        self.close_unmapped_files();
         if !self.threads.contains_key(&self.tid()) || self.ending.is_some() {
             return;
         }

@@ -10,6 +10,7 @@ use pagelab_abi::{
 };
 use pagelab_fs::{Caller, Label, Objects, Sink, Source, System};
 use pagelab_mm::{Hardware, ObjectId};
+use pagelab_wire::{self as wire, FileAction};
 use rand_chacha::rand_core::Rng;
 
 use crate::{
@@ -73,6 +74,38 @@ impl System for Kernel {
             .hw
             .file(request)
             .map_err(|errno| errno.because("the host's file operation failed"))
+    }
+
+    fn wire(&mut self, request: wire::Request) -> Result<wire::Reply> {
+        host::call_wire(&request).map_err(|errno| errno.because("the host's file operation failed"))
+    }
+
+    fn read_host(&mut self, handle: Handle, offset: u64, into: &mut [u8]) -> Result<usize> {
+        let into = alloc::vec![physical::span_of_mut(into)];
+        match self.host(FileRequest::ReadAt {
+            handle,
+            offset,
+            into,
+        }) {
+            Ok(Reply::Count(count)) => Ok(count as usize),
+            _ => Err(EIO.because("the host could not read the file")),
+        }
+    }
+
+    fn write_host(
+        &mut self,
+        handle: Handle,
+        offset: Option<u64>,
+        from: &[u8],
+    ) -> Result<wire::Written> {
+        let from = physical::span_of(from);
+        match self.wire(wire::Request::File(
+            handle,
+            FileAction::Write { offset, from },
+        )) {
+            Ok(wire::Reply::Written(written)) => Ok(written),
+            _ => Err(EIO.because("the host could not write the file")),
+        }
     }
 
     fn read_console(&mut self, into: &mut [u8]) -> Result<usize> {
@@ -278,12 +311,8 @@ impl Objects for Kernel {
         self.memory.punch_hole(ObjectId(object), range)
     }
 
-    fn next_data_page(&self, object: u64, page: u64) -> Option<u64> {
-        let object = self.memory.object(ObjectId(object));
-        object
-            .frame(page)
-            .map(|_| page)
-            .or_else(|| object.next_stored(page))
+    fn next_data_page(&self, object: u64, pages: Range<u64>) -> Option<u64> {
+        self.memory.next_data(ObjectId(object), pages)
     }
 
     fn sync_object(&mut self, object: u64, range: Range<u64>, durable: bool) -> Result<()> {
@@ -291,9 +320,13 @@ impl Objects for Kernel {
             .sync_object(ObjectId(object), indices(range), durable)
     }
 
-    fn refresh_object(&mut self, object: u64, size: u64) {
+    fn follow_host(&mut self, object: u64) -> Result<()> {
+        self.memory.follow_host(ObjectId(object))
+    }
+
+    fn mirror_write(&mut self, object: u64, offset: u64, bytes: &[u8], cache: bool) {
         self.memory
-            .refresh_object(ObjectId(object), size, 0..u64::MAX);
+            .mirror_write(ObjectId(object), offset, bytes, cache);
     }
 
     fn read_ahead(&mut self, object: u64, range: Range<u64>) {
@@ -305,16 +338,17 @@ impl Objects for Kernel {
         self.memory.drop_unused(ObjectId(object), whole);
     }
 
-    fn is_mapped(&self, object: u64) -> bool {
-        self.memory.object(ObjectId(object)).mapping_count() != 0
-    }
-
     fn is_mapped_for_writing(&self, object: u64) -> bool {
         self.memory.is_mapped_for_writing(ObjectId(object))
     }
 
     fn take_mapped_write_time(&mut self, object: u64) -> Option<Time> {
         self.memory.object_mut(ObjectId(object)).written_at.take()
+    }
+
+    fn forget_mapped_writes(&mut self, object: u64) {
+        self.memory
+            .collect_dirty_bits(ObjectId(object), &(0..u64::MAX));
     }
 
     fn capacity(&self) -> (u64, u64) {

@@ -3,9 +3,11 @@
 use alloc::string::String;
 
 use pagelab_abi::{
-    error::EIO,
+    error::{EIO, Errno},
     host::{Answer, CALL_PORT, MAILBOX_CAPACITY, Request},
 };
+use pagelab_wire as wire;
+use serde::{Serialize, de::DeserializeOwned};
 use spin::Mutex;
 
 use crate::arch::{Cpu, physical};
@@ -16,19 +18,27 @@ type Mailbox = [u8; HEADER + MAILBOX_CAPACITY];
 static MAILBOX: Mutex<Mailbox> = Mutex::new([0; _]);
 
 /// Rings for the `len` bytes in the mailbox, and returns the answer's bytes.
-fn exchange(mailbox: &mut Mailbox, len: usize) -> &[u8] {
+fn exchange(port: u16, mailbox: &mut Mailbox, len: usize) -> &[u8] {
     mailbox[..HEADER].copy_from_slice(&(len as u32).to_le_bytes());
-    Cpu::current().write_port(CALL_PORT, physical::span_of_mut(mailbox).addr as u32);
+    Cpu::current().write_port(port, physical::span_of_mut(mailbox).addr as u32);
     let len = u32::from_le_bytes([mailbox[0], mailbox[1], mailbox[2], mailbox[3]]) as usize;
     &mailbox[HEADER..][..len.min(MAILBOX_CAPACITY)]
 }
 
-pub fn call(request: &Request) -> Answer {
+fn send<T: DeserializeOwned>(port: u16, request: &impl Serialize) -> Result<T, Errno> {
     let mut mailbox = MAILBOX.lock();
     let len = postcard::to_slice(request, &mut mailbox[HEADER..])
         .map_err(|_| EIO)?
         .len();
-    postcard::from_bytes(exchange(&mut mailbox, len)).map_err(|_| EIO)?
+    postcard::from_bytes(exchange(port, &mut mailbox, len)).map_err(|_| EIO)?
+}
+
+pub fn call(request: &Request) -> Answer {
+    send(CALL_PORT, request)
+}
+
+pub fn call_wire(request: &wire::Request) -> wire::Answer {
+    send(wire::PORT, request)
 }
 
 /// Makes a call whose answer says nothing that the kernel could act on.
@@ -77,6 +87,6 @@ pub fn report_panic(info: &core::panic::PanicInfo) -> ! {
     let body = postcard::to_slice(&text.bytes[..text.len], &mut mailbox[HEADER + tag..]);
     let len = tag + body.map_or(0, |bytes| bytes.len());
     loop {
-        exchange(&mut mailbox, len);
+        exchange(CALL_PORT, &mut mailbox, len);
     }
 }

@@ -18,7 +18,7 @@ use rand_chacha::ChaCha8Rng;
 use crate::{
     arch::Cpu,
     machine::Machine,
-    memory::Segments,
+    memory::{MappedFiles, Segments},
     observe::Observation,
     sched::Scheduler,
     task::{Image, Pid, Process, Thread, Tid},
@@ -29,6 +29,7 @@ pub struct Kernel {
     pub memory: Memory<Machine>,
     /// Absent while a call into it is under way: see [`Self::with_files`].
     pub files: Option<Box<Files>>,
+    pub mapped_files: MappedFiles,
     /// What the monitor's programs start with.
     pub first_context: Option<Context>,
     pub processes: BTreeMap<Pid, Box<Process>>,

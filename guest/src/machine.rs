@@ -6,13 +6,14 @@
 use core::sync::atomic::Ordering;
 
 use pagelab_abi::{
-    host::{Answer, FileRequest, Request, Time},
+    host::{Answer, FileRequest, Handle, Request, Time},
     inspect::Counters,
     layout::{BOOT_TABLES, MAX_CPUS, Span},
     pte::Pte,
     trace::{Event, EventKind, FlushReason},
 };
 use pagelab_mm::{Frame, Hardware, Root, SpaceId};
+use pagelab_wire::{self as wire, FileAction};
 
 use crate::{
     arch::{Cpu, heap, physical},
@@ -181,6 +182,10 @@ impl Hardware for Machine {
 
     fn file(&mut self, request: FileRequest) -> Answer {
         host::call(&Request::File(request))
+    }
+
+    fn act_on_file(&mut self, handle: Handle, action: FileAction) -> wire::Answer {
+        host::call_wire(&wire::Request::File(handle, action))
     }
 
     fn now(&self) -> Time {

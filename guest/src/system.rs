@@ -75,8 +75,14 @@ impl Kernel {
         for done in (0..len).step_by(bytes.len()) {
             let piece = &mut bytes[..(len - done).min(256) as usize];
             self.random.fill_bytes(piece);
-            if let Err(error) = self.write_bytes(into.wrapping_add(done), piece) {
-                return if done == 0 { Err(error) } else { Ok(done) };
+            let (space, addr) = (self.space_id(), into.wrapping_add(done));
+            if let Err((count, fault)) = self.memory.write_user(space, addr, piece) {
+                let copied = done + count as u64;
+                return if copied == 0 {
+                    Err(fault.into())
+                } else {
+                    Ok(copied)
+                };
             }
         }
         Ok(len)

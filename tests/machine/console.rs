@@ -3,11 +3,14 @@
 use std::{
     fs::{self, File},
     io::{Read, Write},
-    process::Stdio,
+    process::{Command, Stdio},
 };
 
 use pagelab::{Config, End, Input, Program, Vm};
-use rustix::process::Signal;
+use rustix::{
+    process::Signal,
+    pty::{OpenptFlags, ioctl_tiocgptpeer, openpt, unlockpt},
+};
 
 use crate::{guest, harness::*, noise, program};
 
@@ -104,4 +107,15 @@ fn a_kernel_that_does_not_answer_is_ended_by_force() {
     let outcome = running.wait();
     assert_eq!(outcome.end, End::Terminated);
     assert!(outcome.report.is_none());
+}
+
+#[test]
+fn a_terminal_answers_the_old_requests_and_the_new() {
+    let flags = OpenptFlags::RDWR | OpenptFlags::NOCTTY;
+    for mut command in [Command::new(program("terminal")), guest(&[], "terminal")] {
+        let master = openpt(flags).unwrap();
+        unlockpt(&master).unwrap();
+        command.stdout(ioctl_tiocgptpeer(&master, flags).unwrap());
+        Finished::from(command.output().unwrap()).assert_status(0);
+    }
 }

@@ -1,8 +1,9 @@
 //! Host files: what reaches the disk however the run ends, and what the guest cannot reach.
 
 use std::{
-    fs,
-    os::unix::fs::symlink,
+    fs::{self, File},
+    io::Write,
+    os::unix::fs::{FileExt, symlink},
     path::PathBuf,
     process::{Command, Stdio},
 };
@@ -95,6 +96,29 @@ fn invalidation_picks_up_the_host_s_change() {
     vm.expect_line("done");
     fs::write(target.file(), vec![b'H'; SIZE]).unwrap();
     assert_eq!(vm.finish().assert_status(0).stdout, "H\n");
+}
+
+#[test]
+fn an_open_file_follows_the_host_and_neither_side_loses_a_byte() {
+    let target = Target::new();
+    fs::write(target.file(), "12345678").unwrap();
+    let file = File::options().write(true).open(target.file()).unwrap();
+    let share = format!("{}:/data:rw", target.0.path().display());
+    let mut command = guest(&["--share", &share], "follow");
+    let mut vm = spawn(command.arg("/data/file").stdin(Stdio::piped()));
+    vm.expect_line("read 12345678");
+    for (offset, written, seen) in [
+        (4, "H", "direct G234H678"),
+        (8, "[one]", "read [one]"),
+        (13, "[two]", "direct GM34H678[one][two][guest]"),
+        (4096, "!", "mapped !"),
+    ] {
+        vm.expect_line("waiting");
+        file.write_all_at(written.as_bytes(), offset).unwrap();
+        writeln!(vm.child().stdin.as_mut().unwrap()).unwrap();
+        vm.expect_line(seen);
+    }
+    vm.finish().assert_status(0);
 }
 
 #[test]

@@ -18,7 +18,7 @@ fn sh(command: &mut Command, script: &str) -> String {
 
 #[test]
 fn file_calls_behave_in_a_share_as_in_memory() {
-    for name in ["paths", "names", "io", "locks"] {
+    for name in ["paths", "names", "io", "locks", "mapped", "storage"] {
         let program = compile(format!("images/conformance/linux/file-{name}.c"));
         let folder = scratch();
         let mut command = guest();
@@ -104,8 +104,11 @@ fn a_change_on_the_host_shows_at_the_next_open() {
     command
         .args(data_share(folder.path()))
         .stdin(Stdio::piped());
-    let mut running =
-        spawn(command.args(["sh", "-c", "cat /data/file; read pause; cat /data/file"]));
+    let mut running = spawn(command.args([
+        "sh",
+        "-c",
+        "echo $(cat /data/file); read pause; cat /data/file",
+    ]));
     running.expect_line("first");
     fs::write(&file, "second and longer\n").unwrap();
     assert_eq!(

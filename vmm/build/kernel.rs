@@ -21,6 +21,7 @@ pub fn build() -> io::Result<()> {
     for source in [
         "guest",
         "abi/src",
+        "abi/wire",
         "abi/Cargo.toml",
         "Cargo.toml",
         "Cargo.lock",

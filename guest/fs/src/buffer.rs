@@ -1,5 +1,7 @@
 //! The memory side of a read or a write: one range, a vector of them, or the kernel's own bytes.
 
+use alloc::{vec, vec::Vec};
+
 use pagelab_abi::{
     error::{EFAULT, EINVAL, Error, Result},
     layout::{GLOBAL_WINDOW, USER_END},
@@ -143,23 +145,51 @@ impl<'a> Buffer<'a> {
         self.put(sys, bytes).inspect_err(|_| self.end_at(done))
     }
 
-    /// Fills `into`, which is no longer than what remains. After a fault none of it counts as moved.
-    pub fn take(&mut self, sys: &mut dyn System, mut into: &mut [u8]) -> Result<()> {
-        let done = self.done;
-        while !into.is_empty() {
-            let wanted = into.len();
+    /// Fills `into` as far as the buffer reaches or up to a fault, and returns the count. It is an
+    /// error only if nothing could be moved.
+    pub fn take_some(&mut self, sys: &mut dyn System, into: &mut [u8]) -> Result<usize> {
+        let (mut count, wanted) = (0, into.len().min(self.remaining()));
+        while count < wanted {
+            let rest = &mut into[count..wanted];
             let copied = match self.source() {
-                Source::User { addr, len } => sys.read_user(addr, &mut into[..len.min(wanted)]),
-                Source::Kernel(from) => copy_common(into, from),
+                Source::User { addr, len } => {
+                    let len = len.min(rest.len());
+                    sys.read_user(addr, &mut rest[..len])
+                }
+                Source::Kernel(from) => copy_common(rest, from),
             };
             if copied == 0 {
-                self.end_at(done);
-                return Err(BAD_BUFFER);
+                return if count == 0 {
+                    Err(BAD_BUFFER)
+                } else {
+                    Ok(count)
+                };
             }
             self.advance(copied);
-            into = &mut into[copied..];
+            count += copied;
         }
-        Ok(())
+        Ok(count)
+    }
+
+    /// Fills `into`, which is no longer than what remains. After a fault none of it counts as moved.
+    pub fn take(&mut self, sys: &mut dyn System, into: &mut [u8]) -> Result<()> {
+        let done = self.done;
+        if self.take_some(sys, into) == Ok(into.len()) {
+            return Ok(());
+        }
+        self.end_at(done);
+        Err(BAD_BUFFER)
+    }
+
+    /// Room in the kernel to move the rest through, `most` bytes at a time.
+    pub fn staging_area(&self, sys: &mut dyn System, most: usize) -> Vec<u8> {
+        // A program must be able to say that it has run out of memory.
+        const ALWAYS_AVAILABLE: usize = 512;
+        let mut len = self.remaining().min(most);
+        if len > ALWAYS_AVAILABLE && sys.admit(len).is_err() {
+            len = ALWAYS_AVAILABLE;
+        }
+        vec![0; len]
     }
 
     /// Ends the transfer, as if only `done` bytes had been moved.

@@ -2,14 +2,14 @@
 
 use alloc::{rc::Rc, vec::Vec};
 
-use linux_raw_sys::general::{AT_EMPTY_PATH, AT_SYMLINK_NOFOLLOW, X_OK};
+use linux_raw_sys::general::{AT_EMPTY_PATH, AT_SYMLINK_NOFOLLOW, O_RDONLY, X_OK};
 use pagelab_abi::error::{EACCES, EINVAL, ELOOP, ETXTBSY, Result};
 
 use crate::{
-    Call, Context, Files, RECORD_BYTES, System,
+    Call, Context, Files, MappedFile, RECORD_BYTES, System,
     ledger::{decrease, increase},
+    open_file::{OpenFile, Stream},
     synthetic::Target,
-    tree::Entry,
 };
 
 /// A file that is being executed, and so cannot be written. Give each clone back with
@@ -24,13 +24,12 @@ pub struct Executable {
     running: Rc<Running>,
 }
 
-/// Counts as a user and a runner of a regular file.
-struct Running(Rc<Entry>);
+/// Counts as a runner of a regular file.
+struct Running(Rc<OpenFile>);
 
 impl Drop for Running {
     fn drop(&mut self) {
-        if let Some(regular) = self.0.inode.regular() {
-            decrease(&regular.users);
+        if let Some(regular) = self.0.inode().regular() {
             decrease(&regular.runners);
         }
     }
@@ -39,12 +38,17 @@ impl Drop for Running {
 impl Executable {
     /// Absolute, without symbolic links.
     pub fn path(&self) -> Vec<u8> {
-        self.running.0.label()
+        self.running.0.entry.label()
     }
 
     /// For `/proc/PID/exe`.
     pub fn target(&self) -> Target {
-        Target::new(&self.running.0)
+        Target::new(&self.running.0.entry)
+    }
+
+    /// For the mappings of its segments.
+    pub fn file(&self) -> MappedFile {
+        MappedFile(self.running.0.clone())
     }
 }
 
@@ -75,7 +79,7 @@ impl Call<'_> {
             flags & !(AT_EMPTY_PATH | AT_SYMLINK_NOFOLLOW) != 0,
             "unknown flags",
         )?;
-        self.sys.admit(RECORD_BYTES)?;
+        self.sys.admit(2 * RECORD_BYTES)?;
         let entry = self.resolve(dirfd, path, flags)?;
         ELOOP.when(entry.inode.is_symlink(), "the program is a symbolic link")?;
         let regular = entry.inode.regular();
@@ -83,15 +87,15 @@ impl Call<'_> {
         self.check_access(&entry, X_OK)?;
         ETXTBSY.when(regular.writers.get() > 0, "the program is open for writing")?;
         let object = self.open_object(&entry, regular, false)?;
-        increase(&regular.users);
         increase(&regular.runners);
         let attributes = entry.inode.attributes();
+        let file = self.new_open_file(entry, O_RDONLY, Stream::Object(object));
         Ok(Executable {
             object,
             mode: attributes.mode,
             uid: attributes.uid,
             gid: attributes.gid,
-            running: Rc::new(Running(entry)),
+            running: Rc::new(Running(file)),
         })
     }
 }

@@ -33,7 +33,7 @@ pub use crate::{
     calls::path_argument,
     context::Context,
     executable::Executable,
-    mapping::{Backing, Mappable},
+    mapping::{Backing, Mappable, MappedFile},
     synthetic::Synthetic,
     system::{Caller, Label, Objects, STDIN_CHANNEL, Sink, Source, System},
     tree::split_device,

@@ -3,7 +3,7 @@
 use alloc::rc::Rc;
 use core::cell::{Cell, RefCell};
 
-use linux_raw_sys::general::{O_ACCMODE, O_PATH, O_RDONLY, O_RDWR, O_WRONLY};
+use linux_raw_sys::general::{O_ACCMODE, O_LARGEFILE, O_PATH, O_RDONLY, O_RDWR, O_WRONLY};
 use pagelab_abi::error::{ENFILE, Result};
 
 use crate::{
@@ -25,6 +25,8 @@ pub struct OpenFile {
     /// Never above `i64::MAX`.
     pub offset: Cell<u64>,
     pub stream: Stream,
+    /// It keeps the file from being executed.
+    is_writer: bool,
 }
 
 /// What reading and writing reach.
@@ -90,7 +92,7 @@ impl OpenFile {
         change(&self.inode().ledger.open_files);
         if let Some(regular) = self.object().and(self.inode().regular()) {
             change(&regular.users);
-            if self.is_writable() {
+            if self.is_writer {
                 change(&regular.writers);
             }
         }
@@ -121,12 +123,29 @@ impl Call<'_> {
     }
 
     pub fn new_open_file(&self, entry: Rc<Entry>, flags: u32, stream: Stream) -> Rc<OpenFile> {
+        self.make_open_file(entry, flags, stream, writes(flags))
+    }
+
+    /// The open file that `memfd_create` gives. As on Linux, it can write and the file can still be
+    /// executed.
+    pub fn new_memfd_file(&self, entry: Rc<Entry>, object: u64) -> Rc<OpenFile> {
+        self.make_open_file(entry, O_RDWR | O_LARGEFILE, Stream::Object(object), false)
+    }
+
+    fn make_open_file(
+        &self,
+        entry: Rc<Entry>,
+        flags: u32,
+        stream: Stream,
+        is_writer: bool,
+    ) -> Rc<OpenFile> {
         let file = OpenFile {
             id: self.files.ledger.new_id(),
             entry,
             flags: Cell::new(flags),
             offset: Cell::new(0),
             stream,
+            is_writer,
         };
         file.count(increase);
         Rc::new(file)

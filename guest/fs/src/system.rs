@@ -8,6 +8,7 @@ use pagelab_abi::{
     host::{FileRequest, Handle, Reply, Time},
     inspect::ObjectKind,
 };
+use pagelab_wire as wire;
 
 use crate::synthetic::Synthetic;
 
@@ -48,6 +49,16 @@ pub trait System: Objects + Synthetic {
     fn write_user(&mut self, addr: u64, from: &[u8]) -> usize;
 
     fn host(&mut self, request: FileRequest) -> Result<Reply>;
+    fn wire(&mut self, request: wire::Request) -> Result<wire::Reply>;
+    /// Reads a host file past its cached pages. Short only at its end.
+    fn read_host(&mut self, handle: Handle, offset: u64, into: &mut [u8]) -> Result<usize>;
+    /// Writes a host file at `offset` or else at its end.
+    fn write_host(
+        &mut self,
+        handle: Handle,
+        offset: Option<u64>,
+        from: &[u8],
+    ) -> Result<wire::Written>;
     /// As `Request::Read`: EAGAIN without input, and an empty slice only tests for input.
     fn read_console(&mut self, into: &mut [u8]) -> Result<usize>;
     /// Writes all of it to stdout (1) or stderr (2).
@@ -72,7 +83,7 @@ pub trait System: Objects + Synthetic {
     fn mask_signals(&mut self, mask: u64);
 }
 
-/// The name under which an object appears in `/proc/PID/maps` and to the host.
+/// The name under which an object appears to the host.
 #[derive(Clone, Copy, Debug)]
 pub struct Label<'a> {
     pub path: &'a [u8],
@@ -117,30 +128,33 @@ pub trait Objects {
     /// The range lies within the object. The count is short if a fault or a lack of memory stopped
     /// the copy; that is an error only if nothing was copied.
     fn read_object(&mut self, object: u64, offset: u64, into: Sink<'_>) -> Result<usize>;
-    /// Extends the object to the end of what it copied. Short as [`Self::read_object`] is.
+    /// Extends an object in memory to the end of what it copied. Short as [`Self::read_object`] is.
     fn write_object(&mut self, object: u64, offset: u64, from: Source<'_>) -> Result<usize>;
     /// Gives pages to a range of bytes, all or none. It may pass the end, and the size stays.
     fn allocate_range(&mut self, object: u64, range: Range<u64>) -> Result<()>;
-    /// Zeroes a range of bytes of an object in memory, and frees its whole pages.
+    /// Zeroes a range of bytes, in the host file too, and frees its whole pages.
     fn punch_hole(&mut self, object: u64, range: Range<u64>) -> Result<()>;
-    /// In an object in memory, the first page index from `page` on that holds data, if any.
-    fn next_data_page(&self, object: u64, page: u64) -> Option<u64>;
+    /// In an object in memory, the first of `pages` that holds data, if any.
+    fn next_data_page(&self, object: u64, pages: Range<u64>) -> Option<u64>;
 
     /// Writes the dirty pages that a range of bytes touches to the host file. The range may pass
     /// the end.
     fn sync_object(&mut self, object: u64, range: Range<u64>, durable: bool) -> Result<()>;
-    /// The host file has changed: takes its size, and drops clean pages.
-    fn refresh_object(&mut self, object: u64, size: u64);
+    /// If others have changed the host file, takes its size and drops the clean pages.
+    fn follow_host(&mut self, object: u64) -> Result<()>;
+    /// The host file has taken `bytes`, and its cached pages follow. `cache` brings in the others.
+    fn mirror_write(&mut self, object: u64, offset: u64, bytes: &[u8], cache: bool);
     /// Reads the pages of a host file that a range of bytes touches, as far as free memory goes.
     fn read_ahead(&mut self, object: u64, range: Range<u64>);
     /// Frees the clean, unmapped pages of a host file that lie wholly in a range of bytes.
     fn drop_unused(&mut self, object: u64, range: Range<u64>);
 
-    fn is_mapped(&self, object: u64) -> bool;
     /// Whether a shared mapping is writable or may become so.
     fn is_mapped_for_writing(&self, object: u64) -> bool;
     /// When a mapping last wrote to the object, if one has since this was last asked.
     fn take_mapped_write_time(&mut self, object: u64) -> Option<Time>;
+    /// What mappings have written so far will not change the times again.
+    fn forget_mapped_writes(&mut self, object: u64);
     /// The size and the free space of the memory that holds files, in pages.
     fn capacity(&self) -> (u64, u64);
 }

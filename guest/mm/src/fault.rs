@@ -72,6 +72,12 @@ impl<H: Hardware> Memory<H> {
             _ => self.grow_stack(id, addr)?,
         };
         self.check_access(id, &mapping, access)?;
+        if let Some(object) = mapping.object
+            && mapping.index_of(addr) >= self.object(object).page_count()
+        {
+            // The host may have made the file longer.
+            self.follow_host(object)?;
+        }
         let (root, write) = (self.space(id).root, access == Access::Write);
         if self.fault_large(root, &mapping, addr, write) {
             return Ok(Resolution::LargePage);

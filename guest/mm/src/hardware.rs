@@ -1,11 +1,12 @@
 //! What the memory manager needs from the machine.
 
 use pagelab_abi::{
-    host::{Answer, FileRequest, Time},
+    host::{Answer, FileRequest, Handle, Time},
     layout::Span,
     pte::Pte,
     trace::{EventKind, FlushReason},
 };
+use pagelab_wire::{self as wire, FileAction};
 
 use crate::{Frame, SpaceId};
 
@@ -35,6 +36,7 @@ pub trait Hardware {
     fn unload(&mut self, root: Root);
 
     fn file(&mut self, request: FileRequest) -> Answer;
+    fn act_on_file(&mut self, handle: Handle, action: FileAction) -> wire::Answer;
     /// The wall clock.
     fn now(&self) -> Time;
     /// The process on whose behalf the kernel runs.

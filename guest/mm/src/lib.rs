@@ -17,6 +17,7 @@ mod access;
 mod address;
 mod advise;
 mod allocate;
+mod coherence;
 mod compact;
 mod edit;
 mod fault;
@@ -30,6 +31,7 @@ mod lock;
 mod map;
 mod mapping;
 mod object;
+mod open_files;
 mod pager;
 mod physical;
 mod protect;
@@ -63,6 +65,7 @@ pub use lock::LockMode;
 pub use map::{MapRequest, Position};
 pub use mapping::{MapFlags, Mapping, Prot};
 pub use object::{Attachments, Label, Object, ObjectId};
+pub use open_files::FileId;
 use pagelab_abi::{
     frame::FrameInfo,
     host::Handle,
@@ -118,6 +121,7 @@ pub struct Memory<H> {
     swap: swap::Swap,
     spaces: BTreeMap<SpaceId, Box<Space>>,
     objects: BTreeMap<ObjectId, Box<Object>>,
+    open_files: open_files::OpenFiles,
     /// Spaces and objects are numbered from 1, and no number is used twice.
     last_id: u64,
     /// Further addresses at which an anonymous frame may be mapped, since one of its sharers moved.
@@ -156,6 +160,7 @@ impl<H: Hardware> Memory<H> {
             swap: swap::Swap::new(config.swap),
             spaces: BTreeMap::new(),
             objects: BTreeMap::new(),
+            open_files: open_files::OpenFiles::default(),
             last_id: 0,
             aliases: BTreeSet::new(),
             global: tree::MappingTree::default(),

@@ -6,7 +6,9 @@ use pagelab_abi::{
     trace::FlushReason,
 };
 
-use crate::{Hardware, MapFlags, Mapping, Memory, ObjectId, PageRange, Prot, SpaceId, VirtAddr};
+use crate::{
+    FileId, Hardware, MapFlags, Mapping, Memory, ObjectId, PageRange, Prot, SpaceId, VirtAddr,
+};
 
 /// Where a new mapping goes.
 #[derive(Clone, Copy, Debug)]
@@ -35,6 +37,7 @@ pub struct MapRequest {
     pub object: Option<ObjectId>,
     /// A multiple of the page size, to which `len` can be added.
     pub offset: u64,
+    pub file: Option<FileId>,
 }
 
 impl MapRequest {
@@ -48,6 +51,18 @@ impl MapRequest {
             flags,
             object: None,
             offset: 0,
+            file: None,
+        }
+    }
+
+    /// More of what `mapping` maps, in the same way.
+    pub fn like(mapping: &Mapping, position: Position, len: u64) -> Self {
+        Self {
+            max_prot: mapping.max_prot,
+            object: mapping.object,
+            offset: mapping.offset,
+            file: mapping.file,
+            ..Self::anonymous(position, len, mapping.prot, mapping.flags)
         }
     }
 
@@ -58,6 +73,7 @@ impl MapRequest {
             flags,
             object,
             offset,
+            file,
             ..
         } = *self;
         Mapping {
@@ -67,6 +83,7 @@ impl MapRequest {
             flags,
             object,
             offset,
+            file,
         }
     }
 }

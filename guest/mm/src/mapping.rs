@@ -6,7 +6,7 @@ use pagelab_abi::{
     trace::Access,
 };
 
-use crate::{Frame, ObjectId, PageRange, VirtAddr};
+use crate::{FileId, Frame, ObjectId, PageRange, VirtAddr};
 
 /// Kept free below a stack, so that an overflow faults and does not run into other memory.
 pub(crate) const STACK_GUARD: u64 = MIB;
@@ -97,6 +97,8 @@ pub struct Mapping {
     pub object: Option<ObjectId>,
     /// Where in the object the range starts, in bytes.
     pub offset: u64,
+    /// The open file that it was made from, if any.
+    pub file: Option<FileId>,
 }
 
 impl Mapping {
@@ -109,6 +111,7 @@ impl Mapping {
             flags,
             object: None,
             offset: 0,
+            file: None,
         }
     }
 
@@ -169,8 +172,8 @@ impl Mapping {
     /// Whether `next` continues it, so that they can be one.
     pub(crate) fn joins(&self, next: &Self) -> bool {
         self.range.end == next.range.start
-            && (self.prot, self.max_prot, self.flags, self.object)
-                == (next.prot, next.max_prot, next.flags, next.object)
+            && (self.prot, self.max_prot, self.flags) == (next.prot, next.max_prot, next.flags)
+            && (self.object, self.file) == (next.object, next.file)
             && (self.object.is_none() || self.offset_of(self.range.end) == next.offset)
             && !self.has(MapFlags::SEGMENT)
             && !self.range.start.is_global()

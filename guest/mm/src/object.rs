@@ -21,6 +21,7 @@ use pagelab_abi::{
     pte::Pte,
     trace::FlushReason,
 };
+use pagelab_wire::FileAction;
 
 use crate::{
     Frame, Hardware, Mapping, Memory, Prot, SpaceId, VirtAddr, physical::Strides, swap::SwapSlot,
@@ -29,7 +30,7 @@ use crate::{
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct ObjectId(pub u64);
 
-/// How an object appears in `/proc/PID/maps` and to the host.
+/// How an object appears to the host, and in `/proc/PID/maps` if it is not mapped from a file.
 #[derive(Clone, Debug, Default)]
 pub struct Label {
     pub path: Vec<u8>,
@@ -112,6 +113,11 @@ impl Object {
 
     pub fn mapping_count(&self) -> usize {
         self.mappers.len()
+    }
+
+    /// Whether anything but its mappings keeps it alive.
+    pub fn is_held(&self) -> bool {
+        self.references != 0
     }
 
     pub fn shm_ctl_flags(&self) -> u32 {
@@ -339,12 +345,16 @@ impl<H: Hardware> Memory<H> {
         self.object_mut(id).size = size;
     }
 
-    /// Zeroes `range`, in bytes, of an object in memory, and frees the whole pages in it.
+    /// Zeroes `range`, in bytes, of an object and its host file, and frees the whole pages in it.
     pub fn punch_hole(&mut self, id: ObjectId, range: Range<u64>) -> Result<()> {
         EINVAL.when(
             self.object(id).is_special(),
             "an object given to shm_ctl keeps its pages",
         )?;
+        if let Some(handle) = self.object(id).host_handle() {
+            let (offset, len) = (range.start, range.end - range.start);
+            self.act_on_file(handle, FileAction::Punch { offset, len })?;
+        }
         let whole = range.start.div_ceil(PAGE_SIZE)..range.end / PAGE_SIZE;
         self.load_partial_page(id, range.start)?;
         self.zero_within_page(id, range.start..range.end.min(whole.start * PAGE_SIZE));
@@ -369,7 +379,8 @@ impl<H: Hardware> Memory<H> {
     /// Brings back from swap the page that `offset` divides.
     fn load_partial_page(&mut self, id: ObjectId, offset: u64) -> Result<()> {
         let index = offset / PAGE_SIZE;
-        if !offset.is_multiple_of(PAGE_SIZE) && self.object(id).pages.contains_key(&index) {
+        let is_swapped = matches!(self.object(id).pages.get(&index), Some(Stored::Swapped(_)));
+        if !offset.is_multiple_of(PAGE_SIZE) && is_swapped {
             self.object_page(id, index)?;
         }
         Ok(())

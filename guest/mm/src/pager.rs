@@ -79,6 +79,9 @@ impl<H: Hardware> Memory<H> {
         let object = self.object(id);
         if let Some(frame) = object.frame(index) {
             let physical = matches!(object.backing, Backing::Physical(_));
+            if !physical {
+                self.frames[frame].set(FrameFlags::RESERVED, false);
+            }
             return Ok((
                 frame,
                 if physical {
@@ -145,7 +148,7 @@ impl<H: Hardware> Memory<H> {
         }
     }
 
-    /// As [`Self::object_page`] for a write to a file, for which full memory is a full disk.
+    /// As [`Self::object_page`] for a write to a file in memory, for which full memory is a full disk.
     fn page_for_writing(&mut self, id: ObjectId, index: u64) -> Result<Frame> {
         let full = |error: Error| {
             if error.errno == ENOMEM {
@@ -154,8 +157,7 @@ impl<H: Hardware> Memory<H> {
                 error
             }
         };
-        let object = self.object(id);
-        if object.host_handle().is_none() && object.frame(index).is_none() {
+        if self.object(id).frame(index).is_none() {
             while self.frames.free() < RESERVED_FROM_FILES {
                 self.reclaim().map_err(full)?;
             }
@@ -163,11 +165,28 @@ impl<H: Hardware> Memory<H> {
         Ok(self.object_page(id, index).map_err(full)?.0)
     }
 
+    /// The first page among `indices` of an object in memory that is no hole.
+    pub fn next_data(&self, id: ObjectId, indices: Range<u64>) -> Option<u64> {
+        let object = self.object(id);
+        if let Backing::Physical(_) = object.backing {
+            return object.frames(indices).next().map(|(index, _)| index);
+        }
+        let is_data = |page: &Stored| match page {
+            Stored::Resident(frame) => !self.frames[*frame].has(FrameFlags::RESERVED),
+            Stored::Swapped(_) => true,
+        };
+        let mut pages = object.pages.range(indices);
+        pages
+            .find(|(_, page)| is_data(page))
+            .map(|(index, _)| *index)
+    }
+
     /// Reads bytes that lie within the object. A hole reads as zeroes and stays a hole.
     pub fn read_object(&mut self, id: ObjectId, offset: u64, into: &mut [u8]) -> Result<()> {
         for (at, piece) in pieces(offset, into.len()) {
-            let (object, index) = (self.object(id), at / PAGE_SIZE);
-            if matches!(object.backing, Backing::Zeroes) && !object.pages.contains_key(&index) {
+            let index = at / PAGE_SIZE;
+            let in_memory = matches!(self.object(id).backing, Backing::Zeroes);
+            if in_memory && self.next_data(id, index..index + 1).is_none() {
                 into[piece].fill(0);
                 continue;
             }
@@ -178,7 +197,7 @@ impl<H: Hardware> Memory<H> {
         Ok(())
     }
 
-    /// Writes bytes that lie within one page, and extends the object to their end.
+    /// Writes bytes that lie within one page of an object in memory, and extends it to their end.
     pub fn write_object(&mut self, id: ObjectId, offset: u64, from: &[u8]) -> Result<()> {
         debug_assert!(offset % PAGE_SIZE + from.len() as u64 <= PAGE_SIZE);
         let end = offset.saturating_add(from.len() as u64);
@@ -212,7 +231,8 @@ impl<H: Hardware> Memory<H> {
                 return Ok(());
             }
             self.admit(2 * size_of_val(added.as_slice()))?;
-            self.page_for_writing(id, index)?;
+            let frame = self.page_for_writing(id, index)?;
+            self.frames[frame].set(FrameFlags::RESERVED, true);
             match added.last_mut() {
                 Some(run) if run.end == index => run.end += 1,
                 _ => added.push(index..index + 1),

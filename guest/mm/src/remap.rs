@@ -92,23 +92,7 @@ impl<H: Hardware> Memory<H> {
         let room = self.space(id).mapping_count() + 3 < self.tunables.max_map_count;
         ENOMEM.unless(room, "the process would have too many mappings")?;
         self.admit(0)?;
-        let Mapping {
-            prot,
-            max_prot,
-            flags,
-            object,
-            offset,
-            ..
-        } = part;
-        let request = MapRequest {
-            position,
-            len: new_len,
-            prot,
-            max_prot,
-            flags,
-            object,
-            offset,
-        };
+        let request = MapRequest::like(&part, position, new_len);
         let new = request.at(self.place(id, &request)?);
 
         let root = self.space(id).root;

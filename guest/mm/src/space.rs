@@ -226,6 +226,7 @@ impl<H: Hardware> Memory<H> {
         let space = self.space_mut(id);
         space.mappings.insert(mapping);
         space.account(&mapping, 1);
+        self.open_files.add(&mapping);
         if let Some(object) = mapping.object {
             self.object_mut(object)
                 .mappers
@@ -238,6 +239,7 @@ impl<H: Hardware> Memory<H> {
         let space = self.space_mut(id);
         space.mappings.remove(mapping.range.start);
         space.account(&mapping, -1);
+        self.open_files.remove(&mapping);
         if let Some(object) = mapping.object {
             self.object_mut(object)
                 .mappers

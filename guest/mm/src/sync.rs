@@ -1,4 +1,4 @@
-//! Writing changed pages to their backing store, and forgetting cached ones.
+//! Writing changed pages to their backing store.
 
 use alloc::vec::Vec;
 use core::ops::Range;
@@ -6,7 +6,7 @@ use core::ops::Range;
 use pagelab_abi::{
     error::{EIO, Result},
     frame::{FrameFlags, FrameKind},
-    host::{FileRequest, MAX_SPANS, Reply},
+    host::{FileRequest, MAX_SPANS},
     layout::PAGE_SIZE,
     pte::Pte,
     trace::FlushReason,
@@ -75,19 +75,24 @@ impl<H: Hardware> Memory<H> {
         })
     }
 
-    /// Writes the dirty pages among `indices` of a host file. Those that fail stay dirty.
-    pub(crate) fn write_back(&mut self, id: ObjectId, indices: Range<u64>) -> Result<()> {
-        if self.object(id).host_handle().is_none() {
-            return Ok(());
-        }
-        // Clearing a dirty bit moves it to the frame. A write after the flush sets it again.
-        self.rewrite_object(id, &indices, FlushReason::Msync, |_, mapping, entry| {
+    /// Moves the dirty bits of the shared mappings of `indices` to their frames. A write after
+    /// this sets its bit again, and so counts as a new one.
+    pub fn collect_dirty_bits(&mut self, id: ObjectId, indices: &Range<u64>) {
+        self.rewrite_object(id, indices, FlushReason::Msync, |_, mapping, entry| {
             if mapping.is_shared() {
                 entry.without(Pte::DIRTY)
             } else {
                 entry
             }
         });
+    }
+
+    /// Writes the dirty pages among `indices` of a host file. Those that fail stay dirty.
+    pub(crate) fn write_back(&mut self, id: ObjectId, indices: Range<u64>) -> Result<()> {
+        if self.object(id).host_handle().is_none() {
+            return Ok(());
+        }
+        self.collect_dirty_bits(id, &indices);
         let (mut next, mut result) = (indices.start, Ok(()));
         loop {
             let resident = self
@@ -148,14 +153,11 @@ impl<H: Hardware> Memory<H> {
 
     /// Makes the next reference to each page of `part` go to its backing store.
     pub fn invalidate(&mut self, id: SpaceId, part: &Mapping) -> Result<()> {
-        if let Some((object, handle)) = part
-            .object
-            .and_then(|id| Some((id, self.object(id).host_handle()?)))
-        {
+        if let Some(object) = part.object {
+            self.follow_host(object)?;
             self.write_back(object, part.indices())?;
-            if let Reply::Stat(stat) = self.file(FileRequest::StatHandle(handle))? {
-                self.refresh_object(object, stat.size, part.indices());
-            }
+            // A host process that writes through a mapping need not change the file's times.
+            self.forget_clean(object, part.indices());
         }
         self.in_batches(id, part.range, |memory, mut frames| {
             frames.retain(|frame| {
@@ -164,56 +166,5 @@ impl<H: Hardware> Memory<H> {
             memory.evict(&frames, FlushReason::Msync);
             Ok(())
         })
-    }
-
-    /// The host file has changed: takes its `size`, and forgets the clean pages among `indices`.
-    /// Those that must stay in memory are read again.
-    pub fn refresh_object(&mut self, id: ObjectId, size: u64, indices: Range<u64>) {
-        let Some(handle) = self.object(id).host_handle() else {
-            return;
-        };
-        self.set_size(id, size);
-        self.rewrite_object(
-            id,
-            &indices,
-            FlushReason::Msync,
-            |memory, mapping, entry| match (
-                memory.is_private_copy(mapping, entry),
-                entry.has(Pte::LOCKED),
-            ) {
-                (true, _) => entry,
-                (false, true) => entry.without(Pte::DIRTY),
-                (false, false) => Pte(0),
-            },
-        );
-        let mut next = indices.start;
-        loop {
-            let Some((index, frame)) = self.object(id).frames(next..indices.end).next() else {
-                return;
-            };
-            next = index + 1;
-            let info = self.frames[frame];
-            if info.has(FrameFlags::DIRTY) {
-                continue;
-            }
-            if info.maps == 0 && info.pins == 0 {
-                self.free_pages(id, index..next);
-            } else {
-                // If this fails the page keeps the contents it had.
-                let _ = self.read_frames(handle, index * PAGE_SIZE, &[frame]);
-            }
-        }
-    }
-
-    /// Writes back every host file and forgets its clean pages, as `drop_caches` does.
-    pub fn drop_caches(&mut self) {
-        let mut next = ObjectId(0);
-        while let Some((&id, object)) = self.objects.range(next..).next() {
-            next = ObjectId(id.0 + 1);
-            let size = object.size;
-            // Pages that cannot be written stay.
-            let _ = self.write_back(id, 0..u64::MAX);
-            self.refresh_object(id, size, 0..u64::MAX);
-        }
     }
 }

@@ -108,6 +108,7 @@ impl<H: Hardware> Memory<H> {
     }
 
     fn note_unmapped(&mut self, part: &Mapping) {
+        self.open_files.note_unmapped(part);
         let Some(id) = part.object else { return };
         self.retain_object(id);
         if part.has(MapFlags::SEGMENT) {

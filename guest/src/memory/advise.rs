@@ -1,14 +1,11 @@
 //! `madvise`, and the same advice through `memcntl`.
 
-use core::ops::Range;
-
 use linux_raw_sys::general::*;
 use pagelab_abi::{
     error::{EACCES, EFAULT, EINVAL, ENOMEM, Result},
-    layout::PAGE_SIZE,
     trace::{Access, FlushReason},
 };
-use pagelab_mm::{Fault, MapFlags, Mapping, ObjectId, PageRange, Prot};
+use pagelab_mm::{Fault, MapFlags, Mapping, PageRange, Prot};
 
 use super::{HOLE, page_aligned};
 use crate::kernel::Kernel;
@@ -110,7 +107,13 @@ impl Kernel {
                     part.is_shared() && part.max_prot.contains(Prot::WRITE),
                     "not a shared mapping that may write",
                 )?;
-                self.remove_bytes(object, part.offset..part.offset_of(range.end))?;
+                let bytes = part.offset..part.offset_of(range.end);
+                match self.mapped_files.of(part).cloned() {
+                    Some(file) => self.with_context(|files, kernel, context| {
+                        files.punch_mapped(kernel, context, &file, bytes)
+                    })?,
+                    None => self.memory.punch_hole(object, bytes)?,
+                }
             }
             Advice::Cold => self.memory.deactivate(space, range)?,
             Advice::PageOut => self.memory.page_out(space, range)?,
@@ -140,21 +143,6 @@ impl Kernel {
             }
         }
         Ok(())
-    }
-
-    /// A share cannot have holes, so there the pages become zeroes that are written back.
-    fn remove_bytes(&mut self, id: ObjectId, bytes: Range<u64>) -> Result<()> {
-        let object = self.memory.object(id);
-        if object.host_handle().is_none() {
-            return self.memory.punch_hole(id, bytes);
-        }
-        let (end, zeroes) = (bytes.end.min(object.size()), [0; PAGE_SIZE as usize]);
-        (bytes.start..end)
-            .step_by(zeroes.len())
-            .try_for_each(|offset| {
-                let len = PAGE_SIZE.min(end - offset) as usize;
-                self.memory.write_object(id, offset, &zeroes[..len])
-            })
     }
 
     /// Clears and sets flags of the mappings in `range`.

@@ -8,7 +8,7 @@ use pagelab_abi::{
     layout::{GIB, PAGE_SIZE, USER_END},
     trace::FlushReason,
 };
-use pagelab_fs::{Backing, Mappable};
+use pagelab_fs::{Backing, Mappable, MappedFile};
 use pagelab_mm::{Label, MapFlags, MapRequest, ObjectId, PageRange, Position, Prot, VirtAddr};
 
 use super::{LOWEST_ADDRESS, Personality, page_aligned, personality::is_from_mmap, whole_pages};
@@ -46,6 +46,18 @@ pub(super) fn decode_prot(prot: u32) -> (Prot, MapFlags) {
             MapFlags::UNCACHED
         },
     )
+}
+
+/// A new shared mapping of a file that is sealed against writing can never write.
+pub(super) fn apply_seals(request: &mut MapRequest, file: &MappedFile) -> Result<()> {
+    if request.flags.contains(MapFlags::SHARED) && file.is_write_sealed() {
+        EPERM.when(
+            request.prot.contains(Prot::WRITE),
+            "the file is sealed against writing",
+        )?;
+        request.max_prot -= Prot::WRITE;
+    }
+    Ok(())
 }
 
 impl Kernel {
@@ -115,7 +127,7 @@ impl Kernel {
             self.attach_file(&mut request, file, offset)?;
         }
 
-        let start = match file {
+        let start = match &file {
             None if has(CONTIGUOUS) => {
                 EINVAL.when(has(MAP_LAZY), "memory in one piece cannot be lazy")?;
                 self.map_contiguous(request, has(MAP_BELOW16M), has(MAP_NOX64K))?
@@ -125,6 +137,10 @@ impl Kernel {
                     .check_commit(request.len, has(MAP_NORESERVE | MAP_LAZY))?;
                 self.map_new_object(request, ObjectKind::Anonymous, b"/dev/zero", |_, _| Ok(()))?
             }
+            Some(file) if request.object.is_some() => self.map_file(&file.file, |kernel, id| {
+                request.file = Some(id);
+                kernel.map_request(request)
+            })?,
             _ => self.map_request(request)?,
         };
         if file.is_some() && personality != Personality::Aix {
@@ -225,13 +241,10 @@ impl Kernel {
         let writes = shared && request.prot.contains(Prot::WRITE);
         EACCES.when(writes && !file.writable, "the file is not open for writing")?;
         EACCES.unless(file.readable, "the file is not open for reading")?;
-        EPERM.when(
-            writes && file.write_sealed,
-            "the file is sealed against writing",
-        )?;
-        if shared && (!file.writable || file.write_sealed) {
+        if shared && !file.writable {
             request.max_prot -= Prot::WRITE;
         }
+        apply_seals(request, &file.file)?;
         match file.backing {
             Backing::Object(object) => {
                 (request.object, request.offset) = (Some(ObjectId(object)), offset)

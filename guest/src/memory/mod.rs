@@ -6,6 +6,7 @@ mod brk;
 mod fault;
 mod lock;
 mod map;
+mod mapped_files;
 mod memcntl;
 mod page_sizes;
 mod personality;
@@ -18,6 +19,7 @@ mod shmctl;
 mod sync;
 
 pub use abilities::Abilities;
+pub use mapped_files::MappedFiles;
 use pagelab_abi::{
     error::{EINVAL, ENOMEM, Error, Result},
     layout::PAGE_SIZE,

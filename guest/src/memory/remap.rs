@@ -6,9 +6,9 @@ use pagelab_abi::{
     layout::{PAGE_SIZE, USER_END},
     trace::FlushReason,
 };
-use pagelab_mm::{MapRequest, PageRange, Position, VirtAddr};
+use pagelab_mm::{MapFlags, MapRequest, Mapping, PageRange, Position, VirtAddr};
 
-use super::{page_aligned, whole_pages};
+use super::{map::apply_seals, page_aligned, whole_pages};
 use crate::kernel::Kernel;
 
 impl Kernel {
@@ -98,30 +98,37 @@ impl Kernel {
             .mapping_at(range.start)
             .filter(|first| first.is_shared())
             .ok_or(invalid)?;
-        let alike = self
-            .space()
-            .mappings(range)
-            .all(|part| (part.object, part.flags) == (first.object, first.flags));
+        let alike = self.space().mappings(range).all(|part| {
+            (part.object, part.file, part.flags) == (first.object, first.file, first.flags)
+        });
         let offset = page
             .checked_mul(PAGE_SIZE)
             .filter(|offset| alike && *offset < i64::MAX as u64 - range.len())
             .ok_or(invalid)?;
-        let request = MapRequest::anonymous(
-            Position::Replace(range.start),
-            range.len(),
-            first.prot,
-            first.flags,
-        );
-        self.memory
-            .map(
-                self.space_id(),
-                MapRequest {
-                    max_prot: first.max_prot,
-                    object: first.object,
-                    offset,
-                    ..request
-                },
-            )
-            .map(|_| 0)
+        let mut request = MapRequest {
+            offset,
+            ..MapRequest::like(&first, Position::Replace(range.start), range.len())
+        };
+        if let Some(file) = self.mapped_files.of(&first) {
+            apply_seals(&mut request, file)?;
+        }
+        if first.has(MapFlags::SEGMENT) && self.ends_segment(&first, range) {
+            // Linux unmaps first, and then finds the segment gone.
+            self.memory
+                .unmap(self.space_id(), range, FlushReason::Mmap)?;
+            return Err(EINVAL.because("the segment has gone with its last attachment"));
+        }
+        self.memory.map(self.space_id(), request).map(|_| 0)
+    }
+
+    /// Whether `range` holds the last attachments of a segment that is marked for deletion.
+    fn ends_segment(&self, first: &Mapping, range: PageRange) -> bool {
+        let space = self.space();
+        let whole = |part: &Mapping| space.mapping_at(part.range.start) == Some(*part);
+        first.object.is_some_and(|id| {
+            let object = self.memory.object(id);
+            !object.is_held()
+                && space.mappings(range).filter(whole).count() == object.mapping_count()
+        })
     }
 }

@@ -341,6 +341,7 @@ impl Kernel {
             flags,
             object: Some(segment.object),
             offset: 0,
+            file: None,
         };
         Ok(self.memory.map(self.space_id(), request)?.0)
     }

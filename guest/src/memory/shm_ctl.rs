@@ -2,7 +2,7 @@
 
 use pagelab_abi::{
     calls::*,
-    error::{EBADF, EINVAL, ENXIO, Error, Result},
+    error::{EBADF, EINVAL, ENXIO, EPERM, Error, Result},
     layout::{GIB, PAGE_SIZE},
 };
 use pagelab_fs::Backing;
@@ -69,6 +69,8 @@ impl Kernel {
         EBADF.unless(file.writable, "the object is not open for writing")?;
         EINVAL.when(special != 0, "x86 has no processor-specific settings")?;
         check_flags(flags)?;
+        // Every use gives the object other contents or another size.
+        EPERM.when(file.file.is_sealed(), "the file is sealed")?;
         let (object, has) = (ObjectId(object), |bits: u32| flags & bits != 0);
         if has(SHMCTL_REPEAT) {
             return self.repeat(object, addr, size).map(|()| 0);

@@ -49,13 +49,17 @@ impl Batch {
 }
 
 impl Kernel {
-    /// An object's name, `[heap]`, `[stack]` or nothing.
-    pub fn mapping_name(&self, mapping: &Mapping) -> &[u8] {
-        match mapping.object {
-            Some(object) => &self.memory.object(object).label.path,
-            None if mapping.has(MapFlags::HEAP) => b"[heap]",
-            None if mapping.has(MapFlags::STACK) => b"[stack]",
-            None => b"",
+    /// A file's or an object's name, `[heap]`, `[stack]` or nothing, and whether it is deleted.
+    pub fn mapping_name(&self, mapping: &Mapping) -> (Vec<u8>, bool) {
+        match (self.mapped_files.of(mapping), mapping.object) {
+            (Some(file), _) => (file.path(), file.is_deleted()),
+            (None, Some(object)) => {
+                let label = &self.memory.object(object).label;
+                (label.path.clone(), label.deleted)
+            }
+            _ if mapping.has(MapFlags::HEAP) => (b"[heap]".into(), false),
+            _ if mapping.has(MapFlags::STACK) => (b"[stack]".into(), false),
+            _ => (Vec::new(), false),
         }
     }
 
@@ -69,7 +73,7 @@ impl Kernel {
             locked: mapping.has(MapFlags::LOCKED),
             object: mapping.object.map(|object| object.0),
             offset: mapping.offset,
-            name: text(self.mapping_name(mapping)),
+            name: text(&self.mapping_name(mapping).0),
         }
     }
 

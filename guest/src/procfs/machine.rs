@@ -52,7 +52,7 @@ pub(super) static FILES: &[File] = &[
     File::public("/sys/devices/system/cpu/present", Content::Text(cpu_list)),
     File::public(
         "/sys/kernel/mm/transparent_hugepage/enabled",
-        Fixed("always [madvise] never"),
+        Content::Text(large_page_mode),
     ),
     File::public(
         "/sys/kernel/mm/transparent_hugepage/hpage_pmd_size",
@@ -65,6 +65,15 @@ const NO_QUEUES: &str =
 const NO_SEMAPHORES: &str = "key semid perms nsems uid gid cuid cgid otime ctime";
 /// What every machine that can run the kernel has. `cpuid` tells the rest.
 const CPU_FLAGS: &str = "fpu pse tsc msr pae cx8 apic cmov pat mmx fxsr sse sse2 syscall nx lm xsave fsgsbase hypervisor";
+
+/// Fault-around gives large pages to memory that has not asked for them.
+fn large_page_mode(kernel: &Kernel, _: Subject, out: &mut Text<'_>) {
+    if kernel.options.no_fault_around {
+        writeln!(out, "always [madvise] never");
+    } else {
+        writeln!(out, "[always] madvise never");
+    }
+}
 
 /// The frames in use, counted by what they hold.
 #[derive(Default)]

@@ -1,5 +1,7 @@
 //! Files about an address space: `maps`, `smaps` and `pagemap`.
 
+use alloc::vec::Vec;
+
 use linux_raw_sys::general::CAP_SYS_ADMIN;
 use pagelab_abi::{
     error::{EINVAL, Result},
@@ -74,7 +76,7 @@ pub(super) fn smaps_rollup(kernel: &Kernel, subject: Subject, out: &mut Text<'_>
         write_line(
             kernel,
             &Mapping::anonymous(span, Prot::empty(), MapFlags::empty()),
-            b"[rollup]",
+            (b"[rollup]".into(), false),
             out,
         );
         write_usage(&kernel.memory.usage(space, span), out);
@@ -140,7 +142,12 @@ fn each_mapping(
     Some(rest.start.0)
 }
 
-fn write_line(kernel: &Kernel, mapping: &Mapping, name: &[u8], out: &mut Text<'_>) {
+fn write_line(
+    kernel: &Kernel,
+    mapping: &Mapping,
+    (name, deleted): (Vec<u8>, bool),
+    out: &mut Text<'_>,
+) {
     let line_start = out.0.len();
     let label = mapping
         .object
@@ -168,17 +175,9 @@ fn write_line(kernel: &Kernel, mapping: &Mapping, name: &[u8], out: &mut Text<'_
     if !name.is_empty() {
         out.0
             .resize(out.0.len().max(line_start + NAME_COLUMN), b' ');
-        out.push_name(name, "\\012");
+        out.push_name(&name, "\\012");
     }
-    writeln!(
-        out,
-        "{}",
-        if label.is_some_and(|label| label.deleted) {
-            " (deleted)"
-        } else {
-            ""
-        }
-    );
+    writeln!(out, "{}", if deleted { " (deleted)" } else { "" });
 }
 
 fn write_usage(usage: &Usage, out: &mut Text<'_>) {

@@ -39,6 +39,7 @@ pub(super) static FILES: &[File] = &[
     File::public("/proc/sys/fs/file-nr", Own(OwnText::FileCount)),
     File::public("/proc/sys/fs/nr_open", Fixed("1048576")),
     File::public("/proc/sys/fs/pipe-max-size", Fixed("1048576")),
+    File::public("/proc/sys/fs/protected_hardlinks", Fixed("1")),
     File::public(
         "/proc/sys/kernel/cap_last_cap",
         Text(|_, _, out| writeln!(out, "{CAP_LAST_CAP}")),

@@ -23,22 +23,20 @@ pub enum FutexKey {
 }
 
 impl Kernel {
-    /// A `private` futex is known by its address, whatever is mapped there.
+    /// A `private` futex is known by its address, whatever is mapped there. Any other needs a page.
     pub(super) fn futex_channel(
-        &self,
+        &mut self,
         space: SpaceId,
         addr: u64,
         private: bool,
     ) -> Result<Channel> {
         EINVAL.unless(addr.is_multiple_of(4), "a futex must be aligned")?;
         let addr = VirtAddr(addr);
+        EFAULT.unless(addr.is_mappable(), "the futex is not mapped")?;
+        if !private {
+            self.memory.translate(space, addr, Access::Read)?;
+        }
         let mapping = self.memory.space(space).mapping_at(addr);
-        let valid = if private {
-            addr.is_mappable()
-        } else {
-            mapping.is_some_and(|mapping| !mapping.prot.is_empty())
-        };
-        EFAULT.unless(valid, "the futex is not mapped")?;
         let shared = mapping.filter(|mapping| mapping.is_shared() && !private);
         let key = shared
             .and_then(|mapping| Some(FutexKey::Shared(mapping.object?, mapping.offset_of(addr))));

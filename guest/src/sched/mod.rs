@@ -209,6 +209,11 @@ impl Kernel {
     /// With nothing to run: starts the main program once the companions sleep, or moves the clock on.
     fn has_work_when_idle(&mut self) -> bool {
         self.act_for(0);
+        if !self.dead_spaces.is_empty() {
+            // Their files close with them, and somebody may be waiting for a lock on one.
+            self.bury_spaces();
+            return true;
+        }
         if !self.sched.is_quiet() || !self.sched.queue.is_empty() {
             return false;
         }

@@ -3,9 +3,11 @@
 use alloc::{vec, vec::Vec};
 
 use pagelab_abi::{
+    calls::MAX_FILE_SIZE,
     error::{ENOEXEC, Result},
     layout::{PAGE_SIZE, USER_END},
 };
+use pagelab_fs::{Executable, MappedFile};
 use pagelab_mm::{MapFlags, MapRequest, ObjectId, PageRange, Position, Prot, SpaceId, VirtAddr};
 use zerocopy::{FromBytes, FromZeros, IntoBytes};
 
@@ -60,13 +62,11 @@ impl Segment {
             .collect()
     }
 
-    fn is_loadable(&self, file_size: u64) -> bool {
+    /// As on Linux, the file need not reach to the segment's end: the rest gives SIGBUS.
+    fn is_loadable(&self) -> bool {
+        let end = self.offset.checked_add(self.file_size);
         self.file_size <= self.memory_size
-            && (self.file_size == 0
-                || self
-                    .offset
-                    .checked_add(self.file_size)
-                    .is_some_and(|end| end <= file_size))
+            && (self.file_size == 0 || end.is_some_and(|end| end <= MAX_FILE_SIZE))
             && self
                 .addr
                 .checked_add(self.memory_size)
@@ -78,6 +78,7 @@ impl Segment {
 /// An executable whose headers have been checked.
 pub struct Elf {
     object: ObjectId,
+    file: MappedFile,
     header: Header,
     loads: Vec<Segment>,
     /// The pages of all `loads`, before relocation.
@@ -129,7 +130,8 @@ impl Kernel {
         self.memory.read_object(object, offset, into)
     }
 
-    pub(super) fn read_elf(&mut self, object: ObjectId) -> Result<Elf> {
+    pub(super) fn read_elf(&mut self, executable: &Executable) -> Result<Elf> {
+        let object = ObjectId(executable.object);
         let mut header = Header::new_zeroed();
         self.read_exactly(object, 0, header.as_mut_bytes())?;
         ENOEXEC.unless(
@@ -151,10 +153,9 @@ impl Kernel {
             .map(|segment| self.read_interpreter(object, segment))
             .transpose()?;
         loads.retain(|segment| segment.kind == PT_LOAD && segment.memory_size != 0);
-        let size = self.memory.object(object).size();
         ENOEXEC.unless(
-            loads.iter().all(|load| load.is_loadable(size)),
-            "a segment is malformed, or the file is cut short",
+            loads.iter().all(Segment::is_loadable),
+            "a segment is malformed",
         )?;
         let start = loads
             .iter()
@@ -169,6 +170,7 @@ impl Kernel {
         let extent = PageRange::new(VirtAddr(start).page(), VirtAddr(end).align_up(PAGE_SIZE));
         Ok(Elf {
             object,
+            file: executable.file(),
             header,
             loads,
             extent,
@@ -229,16 +231,19 @@ impl Kernel {
             );
             if !from_file.is_empty() {
                 let offset = load.offset - (addr - from_file.start);
-                self.memory.map(
-                    space,
-                    MapRequest {
+                self.map_file(&elf.file, |kernel, file| {
+                    let request = MapRequest {
                         object: Some(elf.object),
                         offset,
+                        file: Some(file),
                         ..request(from_file)
-                    },
-                )?;
+                    };
+                    kernel.memory.map(space, request)
+                })?;
             }
-            if load.memory_size > load.file_size && file_end < from_file.end {
+            // Linux clears the rest of the last page only where the segment itself can be written.
+            let has_bss = load.memory_size > load.file_size;
+            if has_bss && file_end < from_file.end && load.prot().contains(Prot::WRITE) {
                 let phys = self.memory.translate_forced(space, file_end, true)?;
                 pagelab_mm::Hardware::zero(&mut self.memory.hw, phys, from_file.end - file_end);
             }

@@ -222,7 +222,8 @@ impl Kernel {
             (arguments, script) = (extended, words[0].clone());
             object = self.open_program(AT_FDCWD, &script, 0, opened)?;
         }
-        let (program, index) = (self.read_elf(object)?, opened.len() - 1);
+        let index = opened.len() - 1;
+        let program = self.read_elf(&opened[index])?;
         let loader = program
             .interpreter
             .as_ref()
@@ -261,8 +262,8 @@ impl Kernel {
     }
 
     fn read_loader(&mut self, path: &[u8], opened: &mut Vec<Executable>) -> Result<Elf> {
-        let object = self.open_program(AT_FDCWD, path, 0, opened)?;
-        self.read_elf(object).map_err(|error| {
+        self.open_program(AT_FDCWD, path, 0, opened)?;
+        self.read_elf(&opened[opened.len() - 1]).map_err(|error| {
             if error.errno == ENOEXEC {
                 ELIBBAD.because(error.reason)
             } else {

@@ -112,6 +112,7 @@ impl Kernel {
             (self.memory.hw.pid, self.memory.hw.tid) = (pid, pid);
             self.memory.destroy_space(space);
         }
+        self.close_unmapped_files();
         (self.memory.hw.pid, self.memory.hw.tid) = caller;
     }
 

@@ -91,7 +91,6 @@ CASE(rename_replaces_a_file_by_a_file_and_a_folder_by_a_folder)
 CASE(rename_exchanges_any_two_names)
 {
     enter_scratch();
-    needs_local_files();
     write_file("file", "text");
     OK(mkdir("outer", 0755));
     OK(mkdir("outer/folder", 0755));

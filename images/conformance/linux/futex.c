@@ -103,3 +103,16 @@ CASE(a_robust_mutex_reports_its_owners_death)
     CHECK_EQ(pthread_mutex_lock(mutex), EOWNERDEAD);
     CHECK_EQ(wait_for(owner.pid), SIGKILL);
 }
+
+CASE(a_shared_futex_needs_a_page_behind_it)
+{
+    int fd = OK(memfd_create("one-page", 0));
+    OK(ftruncate(fd, PAGE));
+    for (int sharing = MAP_SHARED; sharing <= MAP_PRIVATE; sharing++) {
+        char *memory = map_file(fd, 2 * PAGE, sharing);
+        CHECK_EQ(futex(memory, FUTEX_WAKE, 1, NULL, NULL, 0), 0);
+        CHECK_FAILS(futex(memory + PAGE, FUTEX_WAKE, 1, NULL, NULL, 0), EFAULT);
+        CHECK_FAILS(futex(memory, FUTEX_CMP_REQUEUE, 1, NULL, memory + PAGE, 0), EFAULT);
+        CHECK_EQ(futex(memory + PAGE, FUTEX_WAKE | FUTEX_PRIVATE_FLAG, 1, NULL, NULL, 0), 0);
+    }
+}

@@ -2,6 +2,7 @@
 #include "../support/files.h"
 #include "../support/proc.h"
 #include "../support/process.h"
+#include <sys/sendfile.h>
 
 static int sealed(int seals)
 {
@@ -100,4 +101,41 @@ CASE(seals_belong_to_the_file)
     int read_only = OK(open(path, O_RDONLY));
     CHECK_EQ(fcntl(read_only, F_GET_SEALS), F_SEAL_SHRINK);
     CHECK_FAILS(fcntl(read_only, F_ADD_SEALS, F_SEAL_GROW), EPERM);
+}
+
+CASE(seal_future_write_binds_what_an_existing_mapping_may_ask)
+{
+    int fd = sealed(0);
+    char *memory = map_file(fd, PAGE, MAP_SHARED);
+    poke(memory, 'x');
+    OK(fcntl(fd, F_ADD_SEALS, F_SEAL_FUTURE_WRITE));
+    close(fd);
+    CHECK_FAILS(madvise(memory, PAGE, MADV_REMOVE), EPERM);
+    CHECK_FAILS(remap_file_pages(memory, PAGE, 0, 1, 0), EPERM);
+    CHECK_EQ(peek(memory), 'x');
+    OK(mprotect(memory, PAGE, PROT_READ));
+    OK(remap_file_pages(memory, PAGE, 0, 1, 0));
+    CHECK_FAILS(mprotect(memory, PAGE, READ_WRITE), EACCES);
+}
+
+AFTER_EXEC(find_a_memfd_as_the_program)
+{
+    CHECK_TEXT(mapping_of(find_a_memfd_as_the_program).name, "/memfd:program (deleted)");
+}
+
+CASE(a_memfd_runs_while_its_first_descriptor_is_open)
+{
+    char *const arguments[] = {"program", "find_a_memfd_as_the_program", NULL};
+    char path[32];
+    int fd = OK(memfd_create("program", MFD_ALLOW_SEALING));
+    int self = OK(open("/proc/self/exe", O_RDONLY));
+    while (OK(sendfile(fd, self, NULL, MIB)) > 0)
+        continue;
+    snprintf(path, sizeof path, "/proc/self/fd/%d", fd);
+    IN_CHILD OK(execv(path, arguments));
+    int writer = OK(open(path, O_WRONLY));
+    CHECK_FAILS(execv(path, arguments), ETXTBSY);
+    close(writer);
+    OK(fcntl(fd, F_ADD_SEALS, F_SEAL_WRITE | F_SEAL_GROW | F_SEAL_SHRINK));
+    IN_CHILD OK(fexecve(fd, arguments, environ));
 }

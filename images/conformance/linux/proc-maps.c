@@ -104,3 +104,13 @@ CASE(another_process_is_seen_by_its_pid)
     join(peer);
     CHECK_FAILS(open(path, O_RDONLY), ENOENT);
 }
+
+CASE(large_pages_come_unasked_only_if_the_mode_says_so)
+{
+    const char *mode = "/sys/kernel/mm/transparent_hugepage/enabled";
+    skip_unless(access(mode, R_OK) == 0, "transparent huge pages");
+    bool always = strstr(read_text(mode), "[always]");
+    char *memory = memset(map_private(64 * MIB), 1, 64 * MIB);
+    if (!always || in_pagelab())
+        CHECK_EQ(smaps_bytes(memory, "AnonHugePages") > 0, always);
+}

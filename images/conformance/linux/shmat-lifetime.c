@@ -111,3 +111,18 @@ CASE(munmap_detaches_too)
     OK(munmap(attach(id), PAGE));
     CHECK_EQ(segment_status(id).shm_nattch, 0);
 }
+
+CASE(remapping_all_of_the_last_attachment_ends_a_marked_segment)
+{
+    int id = new_segment(2 * PAGE, 0600);
+    char *memory = attach(id);
+    OK(remap_file_pages(memory, 2 * PAGE, 0, 0, 0));
+    OK(shmctl(id, IPC_RMID, NULL));
+    char *second = attach(id);
+    OK(remap_file_pages(memory, 2 * PAGE, 0, 0, 0));
+    OK(shmdt(second));
+    CHECK_EQ(remap_file_pages(memory, 2 * PAGE, 0, 0, 0), -1);
+    CHECK(errno == EINVAL || errno == EIDRM);
+    CHECK_UNMAPPED(memory);
+    CHECK_FAILS(shmat(id, NULL, 0), EINVAL);
+}

@@ -103,3 +103,13 @@ CASE(a_failed_call_loses_nothing)
     CHECK_FAILS(syscall(SYS_pipe, 1), EFAULT);
     CHECK_EQ(dup(2), ends[1] + 1);
 }
+
+CASE(a_read_counts_what_it_copied_before_a_bad_page)
+{
+    const char *sources[] = {"/dev/urandom", "/dev/zero", "/proc/self/maps"};
+    char *edge = map_private(2 * PAGE) + PAGE;
+    OK(mprotect(edge, PAGE, PROT_NONE));
+    CHECK_EQ(syscall(SYS_getrandom, edge - 64, 128, 0), 64);
+    for (size_t i = 0; i < COUNT(sources); i++)
+        CHECK_EQ(read(OK(open(sources[i], O_RDONLY)), edge - 64, 128), 64);
+}

@@ -104,3 +104,15 @@ CASE(shm_ctl_special_with_zero_is_shm_ctl)
     OK(shm_ctl_special(fd, SHMCTL_PHYS, VGA_TEXT, PAGE, 0));
     CHECK_EQ(physical_address(map_special(fd, PAGE)), VGA_TEXT);
 }
+
+CASE(a_sealed_file_keeps_its_contents_and_size)
+{
+    const int seals[] = {F_SEAL_SHRINK, F_SEAL_GROW, F_SEAL_WRITE, F_SEAL_FUTURE_WRITE};
+    for (size_t i = 0; i < COUNT(seals); i++) {
+        int fd = OK(memfd_create("sealed", MFD_ALLOW_SEALING));
+        put_byte(fd, 0, 'x');
+        OK(fcntl(fd, F_ADD_SEALS, seals[i]));
+        CHECK_FAILS(shm_ctl(fd, SHMCTL_ANON, 0, PAGE), EPERM);
+        CHECK_EQ(byte_at(fd, 0), 'x');
+    }
+}

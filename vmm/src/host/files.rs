@@ -1,28 +1,23 @@
 //! The file requests: names in shares, and the files that the monitor holds open for the guest.
 
-use std::{
-    collections::BTreeMap,
-    env,
-    fs::File,
-    io::{self, Seek, SeekFrom},
-    mem,
-    path::PathBuf,
-};
+use std::{collections::BTreeMap, env, fs::File, io, mem, path::PathBuf, sync::Arc};
 
 use pagelab_abi::{
-    error::{EBADF, EDQUOT, EFAULT, EFBIG, EINVAL, EIO, ENFILE, ENOENT, EXDEV, Errno},
+    error::{EBADF, EDQUOT, EFBIG, EIO, ENFILE, ENOENT, EXDEV, Errno},
     host::{Answer, FileRequest, Handle, HostPath, Reply, Stat, Time},
     layout::PAGE_SIZE,
 };
+use pagelab_wire::{self as wire, FileAction};
 use rustix::{
-    fs::fstat,
+    fs::{FallocateFlags, SeekFrom, fallocate, fstat, ftruncate, seek},
     process::{Resource, Rlimit, getrlimit, setrlimit},
 };
-use vm_memory::{ReadVolatile, VolatileMemoryError, VolatileSlice, WriteVolatile};
+use vm_memory::VolatileSlice;
 
 use super::{
-    errno, mailbox,
-    share::{Entry, Intent, Share},
+    changes::{self, Changes, Identity},
+    contents, errno, mailbox,
+    share::{self, Entry, Intent, Share},
 };
 use crate::{Config, Error, VmHandle, error::Trying, escape, program::Mount, text::describe};
 
@@ -36,6 +31,7 @@ const BLOCK: u64 = 512;
 pub(crate) struct Files {
     shares: Vec<Share>,
     open: BTreeMap<Handle, OpenFile>,
+    changes: Changes,
     /// Handles are not reused, so a stale one cannot name another file.
     last_handle: u32,
     /// What is left of [`Config::write_limit`].
@@ -44,7 +40,8 @@ pub(crate) struct Files {
 }
 
 struct OpenFile {
-    file: File,
+    file: Arc<File>,
+    identity: Identity,
     /// Absent for swap.
     path: Option<HostPath>,
     writable: bool,
@@ -55,12 +52,13 @@ struct OpenFile {
 }
 
 impl OpenFile {
-    fn new(file: File, path: Option<HostPath>, writable: bool, is_new: bool) -> Self {
+    fn new(file: File, identity: Identity, path: Option<HostPath>, writable: bool) -> Self {
         Self {
-            file,
+            file: Arc::new(file),
+            identity,
             path,
             writable,
-            is_new,
+            is_new: false,
             failure_reported: false,
         }
     }
@@ -76,11 +74,12 @@ impl Files {
         if config.swap != 0 {
             let action = format!("create the swap file in {}", env::temp_dir().display());
             let file = tempfile::tempfile().trying(action)?;
-            open.insert(SWAP, OpenFile::new(file, None, true, false));
+            open.insert(SWAP, OpenFile::new(file, Identity::default(), None, true));
         }
         Ok(Self {
             shares: shares.collect::<Result<_, _>>()?,
             open,
+            changes: Changes::default(),
             last_handle: SWAP.0,
             allowance: config.write_limit,
             limit_reported: false,
@@ -97,6 +96,110 @@ impl Files {
     }
 
     pub fn serve(&mut self, vm: &VmHandle, request: FileRequest) -> Answer {
+        // Giving a file a name or taking one away changes its times too.
+        let touched = match &request {
+            FileRequest::Link { from: path, .. }
+            | FileRequest::Remove { path, .. }
+            | FileRequest::SetMode { path, .. }
+            | FileRequest::SetTimes { path, .. } => self.identify(&[path]),
+            FileRequest::Rename { from, to } => self.identify(&[from, to]),
+            FileRequest::WriteAt { handle, .. } | FileRequest::Truncate { handle, .. } => {
+                vec![self.open.get(handle).ok_or(EBADF)?.identity]
+            }
+            _ => Vec::new(),
+        };
+        self.change(&touched, |files| files.dispatch(vm, request))
+    }
+
+    pub fn exchange(&mut self, first: &HostPath, second: &HostPath) -> Result<(), Errno> {
+        self.change(&self.identify(&[first, second]), |files| {
+            let (first, second) = files.find_pair(first, Intent::Rename, second)?;
+            first.exchange(&second).map_err(errno)
+        })
+    }
+
+    pub fn act(&mut self, vm: &VmHandle, handle: Handle, action: FileAction) -> wire::Answer {
+        let open = self.open.get(&handle).ok_or(EBADF)?;
+        let (file, identity) = (open.file.clone(), open.identity);
+        let path = open.path.clone().ok_or(EBADF)?;
+        match action {
+            FileAction::Look => {
+                let (size, changed) = self.changes.take(identity).ok_or(EBADF)?;
+                return Ok(wire::Reply::Looked { size, changed });
+            }
+            FileAction::Seek { offset, hole } => {
+                let whence = if hole { SeekFrom::Hole } else { SeekFrom::Data };
+                return seek(&file, whence(offset))
+                    .map(wire::Reply::Offset)
+                    .map_err(errno);
+            }
+            _ => self.share(path.share)?.check_writable().map_err(errno)?,
+        }
+        self.change(&[identity], |files| {
+            match action {
+                FileAction::Write { offset, from } => {
+                    let bytes = mailbox::ram(vm, from)?;
+                    files.check_allowance(vm, from.len)?;
+                    let (offset, len) =
+                        contents::write_once(files.writable(handle)?, offset, &bytes)
+                            .map_err(|error| files.report_failure(vm, handle, &error))?;
+                    let changed = files.changes.is_pending(identity);
+                    return Ok(wire::Reply::Written(wire::Written {
+                        offset,
+                        len,
+                        changed,
+                    }));
+                }
+                FileAction::Reopen => {
+                    files.check_handle_count()?;
+                    let (handle, stat) =
+                        files.adopt(share::reopen(&file).map_err(errno)?, path, true)?;
+                    return Ok(wire::Reply::Opened(handle, stat));
+                }
+                FileAction::Allocate {
+                    offset,
+                    len,
+                    extend,
+                } => {
+                    files.check_allowance(vm, len)?;
+                    let mut flags = FallocateFlags::empty();
+                    flags.set(FallocateFlags::KEEP_SIZE, !extend);
+                    fallocate(files.writable(handle)?, flags, offset, len).map_err(errno)?;
+                }
+                FileAction::Punch { offset, len } => {
+                    contents::punch(files.writable(handle)?, offset, len, files.allowance)
+                        .map_err(errno)?;
+                }
+                FileAction::SetMode(mode) => share::set_mode(&file, mode).map_err(errno)?,
+                FileAction::SetTimes { atime, mtime } => {
+                    share::set_times(&file, atime, mtime).map_err(errno)?;
+                }
+                FileAction::Look | FileAction::Seek { .. } => {}
+            }
+            Ok(wire::Reply::Done)
+        })
+    }
+
+    /// Does `work` as the guest's own change to the files `touched`, and charges their growth.
+    fn change<T>(&mut self, touched: &[Identity], work: impl FnOnce(&mut Self) -> T) -> T {
+        self.changes.begin(touched);
+        let outcome = work(self);
+        let growth = self.changes.end(touched);
+        self.allowance = self.allowance.saturating_sub(growth.saturating_mul(BLOCK));
+        outcome
+    }
+
+    /// The files that have these names now.
+    fn identify(&self, paths: &[&HostPath]) -> Vec<Identity> {
+        let stats = paths
+            .iter()
+            .flat_map(|path| self.at(path, Intent::Read, Entry::stat));
+        stats
+            .map(|stat| changes::identity(&convert(&stat)))
+            .collect()
+    }
+
+    fn dispatch(&mut self, vm: &VmHandle, request: FileRequest) -> Answer {
         use Intent::{Modify, Read, Rename};
 
         match request {
@@ -125,7 +228,7 @@ impl Files {
                 into,
             } => {
                 let slices = mailbox::scatter(vm, &into)?;
-                return read_at(self.file(handle)?, offset, slices).map(Reply::Count);
+                return contents::read_at(self.file(handle)?, offset, slices).map(Reply::Count);
             }
             FileRequest::MakeDir { path, mode } => {
                 self.add_name(vm, &path, |entry| entry.make_dir(mode))?;
@@ -162,9 +265,12 @@ impl Files {
                 return Err(EBADF);
             }
             FileRequest::Truncate { handle, size } => {
-                rustix::fs::ftruncate(self.writable(handle)?, size).map_err(errno)?;
+                ftruncate(self.writable(handle)?, size).map_err(errno)?;
             }
-            FileRequest::Close(handle) => drop(self.open.remove(&handle).ok_or(EBADF)?),
+            FileRequest::Close(handle) => {
+                let open = self.open.remove(&handle).ok_or(EBADF)?;
+                self.changes.forget(open.identity, &open.file);
+            }
         }
         Ok(Reply::Done)
     }
@@ -226,24 +332,38 @@ impl Files {
         Err(EDQUOT)
     }
 
-    fn open(&mut self, vm: &VmHandle, path: HostPath, write: bool, create: Option<u32>) -> Answer {
-        let handle = Handle(self.last_handle.checked_add(1).ok_or(ENFILE)?);
-        if self.open.len() >= MAX_HANDLES {
+    fn check_handle_count(&self) -> Result<(), Errno> {
+        if self.open.len() >= MAX_HANDLES || self.last_handle == u32::MAX {
             return Err(ENFILE);
         }
         if self.open.len() == MANY_HANDLES {
             raise_descriptor_limit();
         }
+        Ok(())
+    }
+
+    fn open(&mut self, vm: &VmHandle, path: HostPath, write: bool, create: Option<u32>) -> Answer {
+        self.check_handle_count()?;
         let intent = if write { Intent::Modify } else { Intent::Read };
         let file = match create {
             Some(mode) => self.add_name(vm, &path, |entry| entry.create(mode))?,
             None => self.at(&path, intent, |entry| entry.open(write))?,
         };
-        let stat = stat(&file)?;
-        let open = OpenFile::new(file, Some(path), write, create.is_some());
-        self.open.insert(handle, open);
-        self.last_handle = handle.0;
+        let (handle, stat) = self.adopt(file, path, write)?;
+        self.open
+            .entry(handle)
+            .and_modify(|open| open.is_new = create.is_some());
         Ok(Reply::Opened(handle, stat))
+    }
+
+    /// Gives a file a handle, for which [`Self::check_handle_count`] has found room.
+    fn adopt(&mut self, file: File, path: HostPath, write: bool) -> Result<(Handle, Stat), Errno> {
+        let stat = stat(&file)?;
+        let open = OpenFile::new(file, changes::identity(&stat), Some(path), write);
+        self.changes.watch(&open.file, &stat);
+        self.last_handle += 1;
+        self.open.insert(Handle(self.last_handle), open);
+        Ok((Handle(self.last_handle), stat))
     }
 
     fn writable(&self, handle: Handle) -> Result<&File, Errno> {
@@ -260,18 +380,13 @@ impl Files {
     ) -> Result<(), Errno> {
         let len: u64 = slices.iter().map(|slice| slice.len() as u64).sum();
         let end = offset.checked_add(len).ok_or(EFBIG)?;
-        let before = stat(self.writable(handle)?)?;
+        self.writable(handle)?;
         if handle != SWAP {
             self.check_allowance(vm, len)?;
         } else if end > vm.config().swap {
             return Err(EFBIG);
         }
-        let file = self.writable(handle)?;
-        let written = write_at(file, offset, slices);
-        if handle != SWAP {
-            let growth = stat(file)?.blocks.saturating_sub(before.blocks);
-            self.allowance = self.allowance.saturating_sub(growth.saturating_mul(BLOCK));
-        }
+        let written = contents::write_at(self.writable(handle)?, offset, slices);
         written.map_err(|error| self.report_failure(vm, handle, &error))
     }
 
@@ -312,37 +427,7 @@ fn raise_descriptor_limit() {
     let _ = setrlimit(Resource::Nofile, Rlimit { current, maximum });
 }
 
-fn read_at(mut file: &File, offset: u64, slices: Vec<VolatileSlice>) -> Result<u64, Errno> {
-    file.seek(SeekFrom::Start(offset)).map_err(|_| EINVAL)?;
-    let mut total = 0;
-    for mut rest in slices {
-        while !rest.is_empty() {
-            let count = match file.read_volatile(&mut rest).map_err(io_error) {
-                Ok(0) => return Ok(total),
-                Ok(count) => count,
-                Err(error) if error.kind() == io::ErrorKind::Interrupted => 0,
-                Err(error) => return Err(errno(error)),
-            };
-            total += count as u64;
-            rest = rest.offset(count).map_err(|_| EFAULT)?;
-        }
-    }
-    Ok(total)
-}
-
-fn write_at(mut file: &File, offset: u64, slices: &[VolatileSlice]) -> io::Result<()> {
-    file.seek(SeekFrom::Start(offset))?;
-    (slices.iter()).try_for_each(|slice| file.write_all_volatile(slice).map_err(io_error))
-}
-
-fn io_error(error: VolatileMemoryError) -> io::Error {
-    match error {
-        VolatileMemoryError::IOError(error) => error,
-        other => io::Error::other(other),
-    }
-}
-
-fn stat(file: &File) -> Result<Stat, Errno> {
+pub(super) fn stat(file: &File) -> Result<Stat, Errno> {
     Ok(convert(&fstat(file).map_err(errno)?))
 }
 

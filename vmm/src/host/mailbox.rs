@@ -2,9 +2,10 @@
 
 use pagelab_abi::{
     error::{E2BIG, EFAULT, EINVAL, EOVERFLOW, Errno},
-    host::{Answer, MAILBOX_CAPACITY, MAX_SPANS, Request},
+    host::{MAILBOX_CAPACITY, MAX_SPANS},
     layout::{DEVICE_HOLE, Span},
 };
+use serde::{Serialize, de::DeserializeOwned};
 use vm_memory::{Bytes, GuestAddress, GuestMemoryBackend, VolatileSlice};
 
 use crate::VmHandle;
@@ -44,13 +45,20 @@ pub(super) fn scatter<'a>(
 pub(super) struct Mailbox<'a>(VolatileSlice<'a>);
 
 impl<'a> Mailbox<'a> {
-    pub fn at(vm: &'a VmHandle, addr: u64) -> Option<Self> {
+    /// Answers the request in the mailbox at `addr`. Without a mailbox there is no way to answer.
+    pub fn answer<Request: DeserializeOwned, Reply: Serialize>(
+        vm: &'a VmHandle,
+        addr: u64,
+        serve: impl FnOnce(Request) -> Result<Reply, Errno>,
+    ) {
         let len = (LENGTH_BYTES + MAILBOX_CAPACITY) as u64;
-        ram(vm, Span { addr, len }).ok().map(Self)
+        if let Ok(mailbox) = ram(vm, Span { addr, len }).map(Self) {
+            mailbox.send(&mailbox.receive().and_then(serve));
+        }
     }
 
     /// Copies the request out before decoding it, so that another vCPU cannot change it midway.
-    pub fn receive(&self) -> Result<Request, Errno> {
+    fn receive<T: DeserializeOwned>(&self) -> Result<T, Errno> {
         let len = self.0.read_obj::<u32>(0).map_err(|_| EFAULT)? as usize;
         let message = self.0.subslice(LENGTH_BYTES, len).map_err(|_| E2BIG)?;
         let mut bytes = vec![0; len];
@@ -58,13 +66,13 @@ impl<'a> Mailbox<'a> {
         postcard::from_bytes(&bytes).map_err(|_| EINVAL)
     }
 
-    pub fn send(&self, answer: &Answer) {
+    fn send<T: Serialize>(&self, answer: &Result<T, Errno>) {
         match postcard::to_allocvec(answer) {
             Ok(bytes) if bytes.len() <= MAILBOX_CAPACITY => {
                 let length = (bytes.len() as u32).to_le_bytes();
                 self.0.copy_from(&[&length[..], &bytes].concat());
             }
-            _ => self.send(&Err(EOVERFLOW)),
+            _ => self.send::<T>(&Err(EOVERFLOW)),
         }
     }
 }

@@ -3,7 +3,9 @@
 //! Any guest program can forge a call, so nothing here trusts one. A bad call gets an error number.
 
 pub(crate) mod blocking;
+mod changes;
 pub(crate) mod console;
+mod contents;
 mod fault;
 pub(crate) mod files;
 mod mailbox;
@@ -25,6 +27,7 @@ use pagelab_abi::{
     host::{Answer, Command, ExitReport, Reply, Request},
     layout::{PAGE_SIZE, Span},
 };
+use pagelab_wire as wire;
 use rustix::rand::{GetRandomFlags, getrandom};
 
 use self::{console::Console, mailbox::Mailbox};
@@ -53,14 +56,14 @@ impl Host {
         }
     }
 
-    /// Serves the request in the mailbox at `addr`. Without a mailbox there is no way to answer.
+    /// Serves the request in the mailbox at `addr`.
     pub fn call(&mut self, vm: &VmHandle, addr: u64) {
-        if let Some(mailbox) = Mailbox::at(vm, addr) {
-            let answer = mailbox
-                .receive()
-                .and_then(|request| self.serve(vm, request));
-            mailbox.send(&answer);
-        }
+        Mailbox::answer(vm, addr, |request| self.serve(vm, request));
+    }
+
+    /// As [`Self::call`], for the requests of [`pagelab_wire`].
+    pub fn call_wire(&mut self, vm: &VmHandle, addr: u64) {
+        Mailbox::answer(vm, addr, |request| self.serve_wire(vm, request));
     }
 
     /// Lets the observer look at the wreck, and ends the run.
@@ -76,14 +79,17 @@ impl Host {
             request,
             Request::File(_) | Request::Stopped(_) | Request::Outcome(_) | Request::DrainTrace
         );
-        let count = || {
-            vm.0.progress
-                .fetch_add(is_progress.into(), Ordering::SeqCst)
-        };
-        count();
-        let answer = self.dispatch(vm, request);
-        count();
-        answer
+        counting(vm, is_progress, || self.dispatch(vm, request))
+    }
+
+    fn serve_wire(&mut self, vm: &VmHandle, request: wire::Request) -> wire::Answer {
+        counting(vm, true, || match request {
+            wire::Request::File(handle, action) => lock(&vm.0.files).act(vm, handle, action),
+            wire::Request::Exchange(first, second) => {
+                lock(&vm.0.files).exchange(&first, &second)?;
+                Ok(wire::Reply::Done)
+            }
+        })
     }
 
     fn dispatch(&mut self, vm: &VmHandle, request: Request) -> Answer {
@@ -145,6 +151,18 @@ impl Host {
             }
         })
     }
+}
+
+/// Raises the machine's count of progress before and after `work`, if that is progress.
+fn counting<T>(vm: &VmHandle, is_progress: bool, work: impl FnOnce() -> T) -> T {
+    let count = || {
+        vm.0.progress
+            .fetch_add(is_progress.into(), Ordering::SeqCst)
+    };
+    count();
+    let outcome = work();
+    count();
+    outcome
 }
 
 fn done(vm: &VmHandle, observed: ObserverResult) -> Reply {

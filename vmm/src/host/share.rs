@@ -18,9 +18,10 @@ use std::{
 use pagelab_abi::host::{DirEntry, FileSystemSpace, MAILBOX_CAPACITY, Time};
 use rustix::{
     fs::{
-        AtFlags, CWD, Dir, FileType, Mode, OFlags, PROC_SUPER_MAGIC, ResolveFlags, Stat, Timespec,
-        Timestamps, UTIME_OMIT, chmodat, fchmod, fstat, fstatfs, fstatvfs, fsync, linkat, mkdirat,
-        openat, openat2, readlinkat, renameat, statat, symlinkat, unlinkat, utimensat,
+        AtFlags, CWD, Dir, FileType, Mode, OFlags, PROC_SUPER_MAGIC, RenameFlags, ResolveFlags,
+        Stat, Timespec, Timestamps, UTIME_OMIT, chmodat, fchmod, fstat, fstatfs, fstatvfs, fsync,
+        futimens, linkat, mkdirat, openat, openat2, readlinkat, renameat, renameat_with, statat,
+        symlinkat, unlinkat, utimensat,
     },
     io::{Errno, Result},
 };
@@ -77,6 +78,50 @@ fn permissions(mode: u32) -> Mode {
     Mode::from_raw_mode(mode & 0o7777) - SET_ID
 }
 
+/// A file that has just been opened, if the guest may have it.
+fn vetted(file: OwnedFd, write: bool) -> Result<File> {
+    let stat = fstat(&file)?;
+    require_regular(&stat)?;
+    // Files in /proc include the monitor's own memory. A set-id file keeps its bits when root
+    // writes to it.
+    let is_set_id = Mode::from_raw_mode(stat.st_mode).intersects(SET_ID);
+    if fstatfs(&file)?.f_type == PROC_SUPER_MAGIC || write && is_set_id {
+        return Err(Errno::ACCESS);
+    }
+    Ok(file.into())
+}
+
+/// A path that leads to an open file, whatever has become of its name.
+fn pinned_path(file: &impl AsRawFd) -> String {
+    format!("/proc/self/fd/{}", file.as_raw_fd())
+}
+
+/// Opens a regular file again, for writing.
+pub(super) fn reopen(file: &File) -> Result<File> {
+    let flags = OFlags::RDWR | OFlags::CLOEXEC;
+    vetted(openat(CWD, pinned_path(file), flags, Mode::empty())?, true)
+}
+
+pub(super) fn set_mode(file: &File, mode: u32) -> Result<()> {
+    fchmod(file, permissions(mode))
+}
+
+pub(super) fn set_times(file: &File, atime: Option<Time>, mtime: Option<Time>) -> Result<()> {
+    futimens(file, &timestamps(atime, mtime))
+}
+
+/// An absent time stays as it is.
+fn timestamps(atime: Option<Time>, mtime: Option<Time>) -> Timestamps {
+    let convert = |time: Option<Time>| Timespec {
+        tv_sec: time.map_or(0, |time| time.seconds),
+        tv_nsec: time.map_or(UTIME_OMIT, |time| time.nanos.into()),
+    };
+    Timestamps {
+        last_access: convert(atime),
+        last_modification: convert(mtime),
+    }
+}
+
 impl Share {
     pub fn open(host_path: &Path, writable: bool) -> io::Result<Self> {
         let (folder, file) = match open_folder(host_path) {
@@ -117,9 +162,13 @@ impl Share {
         })
     }
 
+    pub fn check_writable(&self) -> Result<()> {
+        self.writable.then_some(()).ok_or(Errno::ROFS)
+    }
+
     pub fn find<'a>(&'a self, path: &'a [u8], intent: Intent) -> Result<Entry<'a>> {
-        if intent != Intent::Read && !self.writable {
-            return Err(Errno::ROFS);
+        if intent != Intent::Read {
+            self.check_writable()?;
         }
         let (folder, name) = match (path, &self.file) {
             ([], _) if intent == Intent::Rename => return Err(Errno::BUSY),
@@ -204,15 +253,7 @@ impl Entry<'_> {
         require_regular(&self.stat()?)?;
         let access = if write { OFlags::RDWR } else { OFlags::RDONLY };
         let file = self.open_as(access | OFlags::NONBLOCK | OFlags::NOCTTY, Mode::empty())?;
-        let stat = fstat(&file)?;
-        require_regular(&stat)?;
-        // Files in /proc include the monitor's own memory. A set-id file keeps its bits when root
-        // writes to it.
-        let is_set_id = Mode::from_raw_mode(stat.st_mode).intersects(SET_ID);
-        if fstatfs(&file)?.f_type == PROC_SUPER_MAGIC || write && is_set_id {
-            return Err(Errno::ACCESS);
-        }
-        Ok(file.into())
+        vetted(file, write)
     }
 
     pub fn create(&self, mode: u32) -> Result<File> {
@@ -240,6 +281,16 @@ impl Entry<'_> {
         renameat(&self.folder, self.name, &to.folder, to.name)
     }
 
+    pub fn exchange(&self, other: &Entry) -> Result<()> {
+        renameat_with(
+            &self.folder,
+            self.name,
+            &other.folder,
+            other.name,
+            RenameFlags::EXCHANGE,
+        )
+    }
+
     pub fn link(&self, to: &Entry) -> Result<()> {
         linkat(
             &self.folder,
@@ -263,19 +314,16 @@ impl Entry<'_> {
         ) {
             return Err(Errno::OPNOTSUPP);
         }
-        let path = format!("/proc/self/fd/{}", pinned.as_raw_fd());
-        chmodat(CWD, path, permissions(mode), AtFlags::empty())
+        chmodat(
+            CWD,
+            pinned_path(&pinned),
+            permissions(mode),
+            AtFlags::empty(),
+        )
     }
 
     pub fn set_times(&self, atime: Option<Time>, mtime: Option<Time>) -> Result<()> {
-        let convert = |time: Option<Time>| Timespec {
-            tv_sec: time.map_or(0, |time| time.seconds),
-            tv_nsec: time.map_or(UTIME_OMIT, |time| time.nanos.into()),
-        };
-        let times = Timestamps {
-            last_access: convert(atime),
-            last_modification: convert(mtime),
-        };
+        let times = timestamps(atime, mtime);
         utimensat(&self.folder, self.name, &times, AtFlags::SYMLINK_NOFOLLOW)
     }
 

@@ -28,6 +28,7 @@ const ALLOWED: &[c_long] = &[
     // Open files.
     SYS_read, SYS_write, SYS_writev, SYS_pread64, SYS_pwrite64, SYS_lseek, SYS_close, SYS_fcntl,
     SYS_fstat, SYS_fstatfs, SYS_ftruncate, SYS_fsync, SYS_fdatasync, SYS_fchmod, SYS_getdents64,
+    SYS_fallocate,
     // Names, for shares and for an observer's dumps and sockets.
     SYS_open, SYS_openat, SYS_openat2, SYS_newfstatat, SYS_statx, SYS_readlink, SYS_readlinkat,
     SYS_mkdirat, SYS_unlink, SYS_unlinkat, SYS_rename, SYS_renameat, SYS_renameat2, SYS_linkat,

@@ -32,6 +32,7 @@ pub(super) struct Services {
 enum Work {
     None,
     Call(u32),
+    WireCall(u32),
     Yield,
     /// Port writes of `width` bytes each.
     Out {
@@ -66,6 +67,7 @@ fn run(vm: &VmHandle, index: usize, services: &Services) {
         match work {
             Work::None => {}
             Work::Call(mailbox) => lock(&services.host).call(vm, mailbox.into()),
+            Work::WireCall(mailbox) => lock(&services.host).call_wire(vm, mailbox.into()),
             Work::Yield => {
                 // A host call is made under the kernel's lock and may last, as a stop does.
                 // Sleep through it instead of spinning.
@@ -94,6 +96,9 @@ fn enter(vcpu: &mut VcpuFd, bus: &Mutex<Bus>) -> Work {
     match vcpu.run() {
         Ok(VcpuExit::IoOut(CALL_PORT, &[a, b, c, d])) => {
             Work::Call(u32::from_le_bytes([a, b, c, d]))
+        }
+        Ok(VcpuExit::IoOut(pagelab_wire::PORT, &[a, b, c, d])) => {
+            Work::WireCall(u32::from_le_bytes([a, b, c, d]))
         }
         Ok(VcpuExit::IoOut(YIELD_PORT, _)) => Work::Yield,
         Ok(VcpuExit::IoOut(port, bytes)) => Work::Out {

@@ -10,6 +10,7 @@ use pagelab_abi::{
     error::{EINVAL, EOPNOTSUPP, EPERM, Result},
     host::{FileRequest, Time},
 };
+use pagelab_wire::FileAction;
 
 use crate::{
     Call,
@@ -119,10 +120,8 @@ impl Call<'_> {
             "the execute bits are sealed",
         )?;
         if entry.is_on_host() {
-            self.sys.host(FileRequest::SetMode {
-                path: entry.host_path()?,
-                mode,
-            })?;
+            let by_name = |path| FileRequest::SetMode { path, mode };
+            self.change_on_host(entry, FileAction::SetMode(mode), by_name)?;
         }
         entry
             .inode
@@ -201,14 +200,10 @@ impl Call<'_> {
         if entry.is_on_host() {
             // Writing dirty pages later would undo the new time.
             self.write_back(&entry, false)?;
-            return self
-                .sys
-                .host(FileRequest::SetTimes {
-                    path: entry.host_path()?,
-                    atime,
-                    mtime,
-                })
-                .map(drop);
+            let by_name = |path| FileRequest::SetTimes { path, atime, mtime };
+            self.change_on_host(&entry, FileAction::SetTimes { atime, mtime }, by_name)?;
+        } else if let Some(object) = entry.inode.object() {
+            self.sys.forget_mapped_writes(object);
         }
         self.collect_mapped_writes(&entry);
         entry.inode.update(|attributes| {

@@ -135,6 +135,7 @@ impl Call<'_> {
             (FIONREAD, Stream::Pipe(end)) => self.store(arg, &(end.pipe.unread_bytes() as i32)),
             (FIONREAD, Stream::Socket(socket)) => self.store(arg, &(socket.unread_bytes() as i32)),
             (FIONREAD, Stream::Object(object)) => {
+                self.sys.follow_host(*object)?;
                 let unread = self
                     .sys
                     .object_size(*object)

@@ -5,14 +5,14 @@ use alloc::{rc::Rc, vec};
 use linux_raw_sys::general::{
     O_APPEND, SPLICE_F_GIFT, SPLICE_F_MORE, SPLICE_F_MOVE, SPLICE_F_NONBLOCK,
 };
-use pagelab_abi::error::{EBADF, EINVAL, EISDIR, EOVERFLOW, ESPIPE, Result};
+use pagelab_abi::error::{EBADF, EINVAL, EISDIR, EOVERFLOW, ESPIPE, EXDEV, Result};
 
 use super::io::{Direction, check_span};
 use crate::{
     Call,
     buffer::{Buffer, MAX_TRANSFER},
     open_file::{OpenFile, Stream},
-    streams::{Transfer, pipe::Pipe},
+    streams::{Transfer, device::Device, pipe::Pipe},
 };
 
 const STEP: usize = 32 * 1024;
@@ -34,8 +34,21 @@ impl Party {
     }
 
     fn is_like_pipe(&self) -> bool {
-        matches!(self.file.stream, Stream::Pipe(_) | Stream::Console(_))
+        is_like_pipe(&self.file)
     }
+
+    /// Whether bytes can be taken from it without a pipe's help. What is read from the host's stdin
+    /// could not be put back if the write failed.
+    fn can_give(&self) -> bool {
+        match self.file.stream {
+            Stream::Device(device) => device != Device::Null,
+            _ => self.file.object().is_some(),
+        }
+    }
+}
+
+fn is_like_pipe(file: &OpenFile) -> bool {
+    matches!(file.stream, Stream::Pipe(_) | Stream::Console(_))
 }
 
 impl Call<'_> {
@@ -43,11 +56,13 @@ impl Call<'_> {
         let from = self.party((in_fd, offset_addr), Direction::Read)?;
         check_span(from.how.offset, len)?;
         let to = self.party((out_fd, 0), Direction::Write)?;
-        let can_give = matches!(from.file.stream, Stream::Object(_) | Stream::Device(_));
-        EINVAL.unless(can_give, "the input is not a regular file or a device")?;
         EINVAL.when(
             to.how.append && !to.is_like_pipe(),
             "the output has O_APPEND",
+        )?;
+        EINVAL.when(
+            from.is_like_pipe() && !to.is_like_pipe() || len != 0 && !from.can_give(),
+            "the input is not a regular file or a device",
         )?;
         self.copy(from, to, len)
     }
@@ -64,6 +79,12 @@ impl Call<'_> {
         }
         let known = SPLICE_F_MOVE | SPLICE_F_NONBLOCK | SPLICE_F_MORE | SPLICE_F_GIFT;
         EINVAL.when(flags & !known != 0, "unknown flags")?;
+        for (file, offset_addr) in [(self.file(from.0)?, from.1), (self.file(to.0)?, to.1)] {
+            ESPIPE.when(
+                is_like_pipe(&file) && offset_addr != 0,
+                "a pipe cannot seek",
+            )?;
+        }
         let mut from = self.party(from, Direction::Read)?;
         let mut to = self.party(to, Direction::Write)?;
         EINVAL.unless(
@@ -78,12 +99,10 @@ impl Call<'_> {
             to.how.append && !to.is_like_pipe(),
             "the output has O_APPEND",
         )?;
-        // What is read from the host's stdin cannot be put back if the write fails.
-        let can_give = matches!(
-            from.file.stream,
-            Stream::Pipe(_) | Stream::Object(_) | Stream::Device(_)
-        );
-        EINVAL.unless(can_give, "the input cannot be spliced")?;
+        EINVAL.unless(
+            from.pipe().is_some() || from.can_give(),
+            "the input cannot be spliced",
+        )?;
         for party in [&mut from, &mut to] {
             check_span(party.how.offset, len.min(MAX_TRANSFER as u64))?;
             party.how.may_wait &= flags & SPLICE_F_NONBLOCK == 0;
@@ -110,12 +129,17 @@ impl Call<'_> {
         let from = self.party(from, Direction::Read)?;
         let to = self.party(to, Direction::Write)?;
         EBADF.when(output.has(O_APPEND), "the output has O_APPEND")?;
+        EXDEV.unless(
+            input.inode().device == output.inode().device,
+            "the files are on different file systems",
+        )?;
         let (start_in, start_out) = (from.how.offset, to.how.offset);
         EOVERFLOW.when(
             start_in.max(start_out).checked_add(len).is_none(),
             "the range overflows",
         )?;
         check_span(start_in.max(start_out), 0)?;
+        self.sys.follow_host(object)?;
         let len = len.min(self.sys.object_size(object).saturating_sub(start_in));
         let overlap =
             Rc::ptr_eq(input.inode(), output.inode()) && start_in.abs_diff(start_out) < len;
@@ -180,8 +204,11 @@ impl Call<'_> {
         if let Some(pipe) = from.pipe() {
             pipe.consume(count);
         }
-        from.how.offset += count as u64;
-        to.how.offset += count as u64;
+        for party in [from, to] {
+            if !matches!(party.file.stream, Stream::Device(_)) {
+                party.how.offset += count as u64;
+            }
+        }
         Ok(count)
     }
 }

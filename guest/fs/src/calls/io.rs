@@ -7,12 +7,14 @@ use linux_raw_sys::general::{
     SEEK_HOLE, SEEK_MAX, SEEK_SET, UIO_MAXIOV,
 };
 use pagelab_abi::error::{EBADF, EINVAL, ENXIO, EOPNOTSUPP, ESPIPE, Error, Result};
+use pagelab_wire::{self as wire, FileAction};
 
 use crate::{
     Call, PAGE_SIZE,
     buffer::{Buffer, Segment},
     open_file::{OpenFile, Stream},
     streams::Transfer,
+    tree::shares::WRONG_REPLY,
 };
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -108,7 +110,7 @@ impl Call<'_> {
             (_, SEEK_SET) => 0,
             (_, SEEK_CUR) => file.offset.get(),
             (Stream::Object(object), SEEK_END) => {
-                self.revalidate(&file.entry)?;
+                self.sys.follow_host(*object)?;
                 self.sys.object_size(*object)
             }
             (Stream::Object(object), SEEK_DATA | SEEK_HOLE) => {
@@ -133,23 +135,28 @@ impl Call<'_> {
         offset: u64,
         whence: u32,
     ) -> Result<u64> {
+        if let Some(handle) = file.inode().host_handle() {
+            // A page that a mapping has written is data.
+            self.write_back(&file.entry, false)?;
+            let hole = whence == SEEK_HOLE;
+            return match self.act_on_host(handle, FileAction::Seek { offset, hole })? {
+                wire::Reply::Offset(found) => Ok(found),
+                _ => Err(WRONG_REPLY),
+            };
+        }
         let size = self.sys.object_size(object);
         ENXIO.when(offset >= size, "the offset is past the end")?;
-        if file.entry.is_on_host() {
-            // Holes are the host's secret: the whole file counts as data.
-            return Ok(if whence == SEEK_DATA { offset } else { size });
-        }
         let mut page = offset / PAGE_SIZE;
         if whence == SEEK_DATA {
             let found = self
                 .sys
-                .next_data_page(object, page)
+                .next_data_page(object, page..u64::MAX)
                 .map(|page| offset.max(page * PAGE_SIZE));
             return found
                 .filter(|&found| found < size)
                 .ok_or(ENXIO.because("no data follows"));
         }
-        while page * PAGE_SIZE < size && self.sys.next_data_page(object, page) == Some(page) {
+        while page * PAGE_SIZE < size && self.sys.next_data_page(object, page..page + 1).is_some() {
             page += 1;
         }
         Ok((page * PAGE_SIZE).clamp(offset, size))

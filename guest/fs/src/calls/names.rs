@@ -69,6 +69,7 @@ impl Call<'_> {
             Rc::ptr_eq(&old.mount, &folder.mount),
             "the names are on different mounts",
         )?;
+        self.check_link(&old)?;
         self.check_create(&folder)?;
         EPERM.when(old.inode.is_folder(), "a folder cannot be linked")?;
         if folder.is_on_host() {

@@ -51,11 +51,12 @@ impl Call<'_> {
             exchange,
         } = plan;
         if source.is_on_host() {
-            EINVAL.when(exchange, "a share has no RENAME_EXCHANGE")?;
-            self.sys.host(FileRequest::Rename {
-                from: source.host_path()?,
-                to: to.folder.host_path_of(&to.name)?,
-            })?;
+            let (from, to) = (source.host_path()?, to.folder.host_path_of(&to.name)?);
+            if exchange {
+                self.sys.wire(pagelab_wire::Request::Exchange(from, to))?;
+            } else {
+                self.sys.host(FileRequest::Rename { from, to })?;
+            }
         } else if !exchange {
             let occupied = target
                 .as_ref()

@@ -10,6 +10,7 @@ use pagelab_abi::{
     calls::MAX_FILE_SIZE,
     error::{EFBIG, EINVAL, EISDIR, ENODEV, EOPNOTSUPP, ESPIPE, Error, Result},
 };
+use pagelab_wire::FileAction;
 
 use super::io::Direction;
 use crate::{Call, tree::Entry};
@@ -39,7 +40,7 @@ impl Call<'_> {
         let file = self.file(fd)?;
         let object = file.object().ok_or(NOT_REGULAR)?;
         EINVAL.unless(file.is_writable(), "the file is not open for writing")?;
-        self.revalidate(&file.entry)?;
+        self.sys.follow_host(object)?;
         self.resize(&file.entry, object, size as u64)
     }
 
@@ -61,17 +62,21 @@ impl Call<'_> {
         let end = offset
             .checked_add(len)
             .ok_or(EFBIG.because("the range overflows"))?;
-        // The C library's posix_fallocate then writes to each block, which does reserve it.
-        EOPNOTSUPP.when(file.entry.is_on_host(), "a share has no fallocate")?;
         let (entry, range) = (&file.entry, offset as u64..end as u64);
         if mode == PUNCH {
-            entry.check_not_write_sealed()?;
-            if range.start < MAX_FILE_SIZE {
-                self.sys
-                    .punch_hole(object, range.start..range.end.min(MAX_FILE_SIZE))?;
-            }
-        } else {
-            self.allocate(entry, object, range, mode == 0)?;
+            return self.punch(entry, object, range);
+        }
+        self.allocate(entry, object, range, mode == 0)?;
+        self.mark_modified(entry);
+        Ok(())
+    }
+
+    /// Makes a hole, for `fallocate` and for `MADV_REMOVE`.
+    pub fn punch(&mut self, entry: &Entry, object: u64, range: Range<u64>) -> Result<()> {
+        entry.check_not_write_sealed()?;
+        if range.start < MAX_FILE_SIZE {
+            self.sys
+                .punch_hole(object, range.start..range.end.min(MAX_FILE_SIZE))?;
         }
         self.mark_modified(entry);
         Ok(())
@@ -152,8 +157,25 @@ impl Call<'_> {
         range: Range<u64>,
         extend: bool,
     ) -> Result<()> {
+        self.sys.follow_host(object)?;
         let (old_size, end) = (self.sys.object_size(object), range.end);
         self.check_resize(entry, old_size, end.max(old_size))?;
+        if let Some(handle) = entry.inode.host_handle() {
+            let (offset, len) = (range.start, end - range.start);
+            self.act_on_host(
+                handle,
+                FileAction::Allocate {
+                    offset,
+                    len,
+                    extend,
+                },
+            )?;
+            if extend {
+                // Writing nothing at the end gives the object the file's new size.
+                self.sys.mirror_write(object, end, &[], false);
+            }
+            return Ok(());
+        }
         let grows = extend && end > old_size;
         if grows {
             self.sys.resize_object(object, end)?;

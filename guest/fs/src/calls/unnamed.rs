@@ -5,7 +5,7 @@ use alloc::format;
 use linux_raw_sys::general::{
     EFD_CLOEXEC, EFD_NONBLOCK, EFD_SEMAPHORE, EPOLL_CLOEXEC, F_SEAL_EXEC, F_SEAL_SEAL,
     MFD_ALLOW_SEALING, MFD_CLOEXEC, MFD_EXEC, MFD_NOEXEC_SEAL, NAME_MAX, O_CLOEXEC, O_DIRECT,
-    O_LARGEFILE, O_NONBLOCK, O_RDONLY, O_RDWR, O_WRONLY, S_IFIFO, S_IFREG,
+    O_NONBLOCK, O_RDONLY, O_RDWR, O_WRONLY, S_IFIFO, S_IFREG,
 };
 use pagelab_abi::{
     error::{EINVAL, Result},
@@ -79,7 +79,7 @@ impl Call<'_> {
         entry.removed.set(true);
         entry.inode.update(|attributes| attributes.links = 0);
         self.relabel(&entry);
-        let file = self.new_open_file(entry, O_RDWR | O_LARGEFILE, Stream::Object(object));
+        let file = self.new_memfd_file(entry, object);
         Ok(self.install(fd, file, flags & MFD_CLOEXEC != 0))
     }
 

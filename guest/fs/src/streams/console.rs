@@ -3,14 +3,16 @@
 //! Each looks like a terminal if it is one on the host, and like a pipe otherwise. The host's
 //! terminal stays in its usual line-editing mode, which programs can read and cannot change.
 
-use alloc::{format, rc::Rc, vec, vec::Vec};
+use alloc::{format, rc::Rc};
 
 use linux_raw_sys::{
     general::{
-        B38400, CREAD, CS8, ECHO, ECHOCTL, ECHOE, ECHOK, ECHOKE, ICANON, ICRNL, IEXTEN, ISIG, IXON,
-        O_RDONLY, O_RDWR, O_WRONLY, ONLCR, OPOST, S_IFIFO, SIGPIPE,
+        B38400, CIBAUD, CREAD, CS8, ECHO, ECHOCTL, ECHOE, ECHOK, ECHOKE, IBSHIFT, ICANON, ICRNL,
+        IEXTEN, ISIG, IXON, O_RDONLY, O_RDWR, O_WRONLY, ONLCR, OPOST, S_IFIFO, SIGPIPE,
     },
-    ioctl::{TCGETS, TCSBRK, TCSETS, TCSETSF, TCSETSW, TIOCGWINSZ},
+    ioctl::{
+        TCGETS, TCGETS2, TCSBRK, TCSETS, TCSETS2, TCSETSF, TCSETSF2, TCSETSW, TCSETSW2, TIOCGWINSZ,
+    },
 };
 use pagelab_abi::{
     boot::BootRecord,
@@ -55,6 +57,14 @@ const LINE_MODE: Settings = Settings {
     discipline: 0,
     characters: *b"\x03\x1c\x7f\x15\x04\0\x01\0\x11\x13\x1a\0\x12\x0f\x17\x16\0\0\0",
 };
+
+/// `struct termios2`, which glibc uses since 2.42: the same, and then the speeds as numbers.
+#[derive(PartialEq, FromBytes, IntoBytes, Immutable)]
+#[repr(C)]
+struct SettingsAndSpeeds(Settings, [u32; 2]);
+
+const LINE_MODE_AND_SPEEDS: SettingsAndSpeeds = SettingsAndSpeeds(LINE_MODE, [38_400; 2]);
+const KEEPS_ITS_MODE: &str = "the host's terminal keeps its mode";
 
 impl Terminal {
     pub fn new(boot: &BootRecord) -> Self {
@@ -102,7 +112,7 @@ impl Call<'_> {
         if buffer.remaining() == 0 {
             return Ok(());
         }
-        let mut bytes = self.staging_area(buffer);
+        let mut bytes = buffer.staging_area(self.sys, STEP);
         match self.sys.read_console(&mut bytes) {
             Ok(count) => buffer.put(self.sys, &bytes[..count]),
             Err(error) if error.errno == EAGAIN && may_wait => {
@@ -114,7 +124,7 @@ impl Call<'_> {
     }
 
     pub fn write_console(&mut self, stream: u8, buffer: &mut Buffer<'_>) -> Result<()> {
-        let mut bytes = self.staging_area(buffer);
+        let mut bytes = buffer.staging_area(self.sys, STEP);
         while buffer.remaining() > 0 {
             let before = buffer.done();
             bytes.truncate(buffer.remaining());
@@ -135,7 +145,16 @@ impl Call<'_> {
             TCGETS => self.store(arg, &LINE_MODE),
             TCSETS | TCSETSW | TCSETSF => {
                 let unchanged = self.load::<Settings>(arg)? == LINE_MODE;
-                EINVAL.unless(unchanged, "the host's terminal keeps its mode")
+                EINVAL.unless(unchanged, KEEPS_ITS_MODE)
+            }
+            TCGETS2 => self.store(arg, &LINE_MODE_AND_SPEEDS),
+            TCSETS2 | TCSETSW2 | TCSETSF2 => {
+                let mut wanted = self.load::<SettingsAndSpeeds>(arg)?;
+                // The C library spells out an input speed that is the same as the output's.
+                if wanted.0.control & CIBAUD == B38400 << IBSHIFT {
+                    wanted.0.control &= !CIBAUD;
+                }
+                EINVAL.unless(wanted.0 == LINE_MODE, KEEPS_ITS_MODE)
             }
             TIOCGWINSZ => {
                 let (rows, columns) = self.files.terminal.size;
@@ -145,15 +164,5 @@ impl Call<'_> {
             TCSBRK if arg != 0 => Ok(()),
             _ => Err(ENOTTY.because("the terminal lacks this request")),
         }
-    }
-
-    fn staging_area(&mut self, buffer: &Buffer<'_>) -> Vec<u8> {
-        // A program must be able to say that it has run out of memory.
-        const ALWAYS_AVAILABLE: usize = 512;
-        let mut len = buffer.remaining().min(STEP);
-        if len > ALWAYS_AVAILABLE && self.sys.admit(len).is_err() {
-            len = ALWAYS_AVAILABLE;
-        }
-        vec![0; len]
     }
 }

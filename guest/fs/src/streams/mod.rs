@@ -4,6 +4,7 @@ pub mod console;
 pub mod device;
 pub mod epoll;
 pub mod eventfd;
+mod host_file;
 pub mod listing;
 pub mod pipe;
 pub mod readiness;
@@ -11,7 +12,7 @@ mod regular;
 pub mod socket;
 pub mod text;
 
-use linux_raw_sys::general::{O_APPEND, O_DSYNC, O_NONBLOCK};
+use linux_raw_sys::general::{O_APPEND, O_DIRECT, O_DSYNC, O_NONBLOCK};
 use pagelab_abi::error::{EAGAIN, EINVAL, EISDIR, Error, Result};
 
 use crate::{
@@ -35,6 +36,8 @@ pub struct Transfer {
     pub may_signal: bool,
     pub append: bool,
     pub durable: bool,
+    /// A host file is reached past its cached pages.
+    pub direct: bool,
 }
 
 impl Transfer {
@@ -47,6 +50,7 @@ impl Transfer {
             may_signal: true,
             append: file.has(O_APPEND),
             durable: file.has(O_DSYNC),
+            direct: file.has(O_DIRECT),
         }
     }
 }
@@ -60,7 +64,7 @@ impl Call<'_> {
         buffer: &mut Buffer<'_>,
     ) -> Result<()> {
         match &file.stream {
-            Stream::Object(object) => self.read_regular(file, *object, how.offset, buffer),
+            Stream::Object(object) => self.read_regular(file, *object, how, buffer),
             Stream::Pipe(end) => self.read_pipe(end, how.may_wait, buffer),
             Stream::Socket(socket) => self.read_socket(socket, how.may_wait, buffer),
             Stream::Device(device) => self.read_device(*device, buffer),

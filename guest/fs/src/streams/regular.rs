@@ -1,7 +1,6 @@
 //! The contents of regular files.
 
 use alloc::rc::Rc;
-use core::ops::Range;
 
 use linux_raw_sys::general::{F_SEAL_GROW, F_SEAL_SHRINK, SIGXFSZ};
 use pagelab_abi::{
@@ -46,11 +45,20 @@ impl Call<'_> {
         &mut self,
         file: &OpenFile,
         object: u64,
-        offset: u64,
+        how: Transfer,
         buffer: &mut Buffer<'_>,
     ) -> Result<()> {
-        if buffer.remaining() > 0 {
-            self.mark_accessed(file);
+        if buffer.remaining() == 0 {
+            return Ok(());
+        }
+        self.mark_accessed(file);
+        let offset = how.offset;
+        if let Some(handle) = file.inode().host_handle().filter(|_| how.direct) {
+            return self.read_from_host((object, handle), offset, buffer);
+        }
+        if offset + buffer.remaining() as u64 > self.sys.object_size(object) {
+            // The host may have appended.
+            self.sys.follow_host(object)?;
         }
         buffer.limit(self.sys.object_size(object).saturating_sub(offset));
         while buffer.remaining() > 0 {
@@ -78,7 +86,7 @@ impl Call<'_> {
         let entry = &file.entry;
         if how.append {
             // The host may have appended too.
-            self.revalidate(entry)?;
+            self.sys.follow_host(object)?;
         }
         let size = self.sys.object_size(object);
         if how.append {
@@ -87,6 +95,8 @@ impl Call<'_> {
         let start = how.offset;
         self.check_new_size(start + 1)?;
         buffer.limit(self.who.max_file_size.min(MAX_FILE_SIZE) - start);
+        // As on Linux, even a write that is then refused counts as a change.
+        self.mark_modified(entry);
         entry.check_not_write_sealed()?;
         let grows = start + buffer.remaining() as u64 > size;
         EPERM.when(
@@ -94,15 +104,10 @@ impl Call<'_> {
             "the file is sealed against growing",
         )?;
 
-        let outcome = self.fill_object(object, start, buffer);
-        if buffer.done() > 0 {
-            self.mark_modified(entry);
-            if entry.is_on_host() {
-                let written = start..start + buffer.done() as u64;
-                self.write_through(object, written, size, how.durable)
-                    .inspect_err(|_| buffer.end_at(0))?;
-            }
+        if let Some(handle) = entry.inode.host_handle() {
+            return self.write_to_host((object, handle), how, buffer);
         }
+        let outcome = self.fill_object(object, start, buffer);
         outcome.map_err(|error| entry.storage_error(error))
     }
 
@@ -152,21 +157,5 @@ impl Call<'_> {
             }
         }
         Ok(())
-    }
-
-    fn write_through(
-        &mut self,
-        object: u64,
-        written: Range<u64>,
-        old_size: u64,
-        durable: bool,
-    ) -> Result<()> {
-        let grew = written.end > old_size;
-        let outcome = self.sys.sync_object(object, written, durable);
-        if outcome.is_err() && grew {
-            // The call reports the first error; a second would tell nothing more.
-            let _ = self.sys.resize_object(object, old_size);
-        }
-        outcome
     }
 }

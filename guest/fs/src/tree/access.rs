@@ -1,6 +1,6 @@
 //! Permissions. Root has every capability, and nobody else has any.
 
-use linux_raw_sys::general::{S_ISGID, S_ISUID, S_ISVTX, S_IXGRP, W_OK, X_OK};
+use linux_raw_sys::general::{R_OK, S_ISGID, S_ISUID, S_ISVTX, S_IXGRP, W_OK, X_OK};
 use pagelab_abi::error::{EACCES, EBUSY, EISDIR, ENOENT, ENOTDIR, EPERM, Result};
 
 use super::{Attributes, Entry, Inode};
@@ -91,6 +91,18 @@ impl Call<'_> {
         EBUSY.when(
             victim.is_mount_root() || victim.pinned.get(),
             "it is a mount point",
+        )
+    }
+
+    /// May the caller give `entry` another name? As under `fs.protected_hardlinks`, only its owner
+    /// may, unless it is a harmless file that the caller can read and write.
+    pub fn check_link(&self, entry: &Entry) -> Result<()> {
+        let mode = entry.inode.attributes().mode;
+        let is_set_id = mode & S_ISUID != 0 || mode & (S_ISGID | S_IXGRP) == S_ISGID | S_IXGRP;
+        let harmless = entry.inode.regular().is_some() && !is_set_id;
+        EPERM.unless(
+            self.owns(&entry.inode) || harmless && self.check_access(entry, R_OK | W_OK).is_ok(),
+            "only its owner may link to a file that the caller cannot read and write",
         )
     }
 

@@ -61,7 +61,7 @@ pub struct Regular {
     /// The handle that a host file's object owns, and whether it can write.
     pub handle: Cell<Option<(Handle, bool)>>,
     pub seals: Cell<u32>,
-    /// Open files and executables.
+    /// Open files, which mappings and running programs hold too.
     pub users: Cell<u64>,
     pub writers: Cell<u64>,
     /// Executables.
@@ -159,6 +159,11 @@ impl Inode {
 
     pub fn object(&self) -> Option<u64> {
         self.regular()?.object.get()
+    }
+
+    /// The monitor's handle, if this is a host file that has an object.
+    pub fn host_handle(&self) -> Option<Handle> {
+        Some(self.regular()?.handle.get()?.0)
     }
 }
 

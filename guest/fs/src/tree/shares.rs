@@ -1,7 +1,7 @@
 //! Files that live on the host.
 //!
-//! The host is asked about a name at each lookup, and a file's cached pages are dropped when its
-//! size or times have changed there. `write` goes through to the host at once, so the host's size
+//! The host is asked about a name at each lookup, and a file's clean pages are dropped when anybody
+//! but the guest has changed it there. `write` goes through to the host at once, so the host's size
 //! is always the true one.
 
 use alloc::{
@@ -13,9 +13,10 @@ use alloc::{
 use linux_raw_sys::general::{S_IFDIR, S_IFLNK, S_IFMT, S_IFREG};
 use pagelab_abi::{
     calls::MAX_FILE_SIZE,
-    error::{EINVAL, EIO, EMFILE, ENFILE, ENOENT, EPERM, ESTALE, Error, Result},
+    error::{EINVAL, EIO, EMFILE, ENFILE, ENOENT, EPERM, EROFS, ESTALE, Error, Result},
     host::{FileRequest, Handle, HostPath, Reply, Stat},
 };
+use pagelab_wire::{self as wire, FileAction};
 
 use super::{
     Attributes, Body, Entry, Inode, Mount, NewNode, Regular, device_number, mount::new_minor,
@@ -36,8 +37,7 @@ pub struct Shares {
     owner: u32,
     /// The guest's number for each of the host's devices.
     devices: BTreeMap<u64, u64>,
-    /// Every host file that has an object. A mapping holds only the object, so this is what lets a
-    /// later `open` find the same pages.
+    /// Every host file that has an object, so that a later `open` finds the same pages.
     open: VecDeque<Rc<Inode>>,
     recent: VecDeque<Rc<Entry>>,
 }
@@ -124,8 +124,8 @@ impl Call<'_> {
         if !entry.is_on_host() || inode.checked_in.get() == self.files.serial {
             return Ok(());
         }
-        let request = match inode.regular().and_then(|regular| regular.handle.get()) {
-            Some((handle, _)) => FileRequest::StatHandle(handle),
+        let request = match inode.host_handle() {
+            Some(handle) => FileRequest::StatHandle(handle),
             None if entry.removed.get() => return Ok(()),
             None => FileRequest::Stat(entry.host_path()?),
         };
@@ -136,6 +136,30 @@ impl Call<'_> {
             _ => {}
         }
         Ok(())
+    }
+
+    pub fn act_on_host(&mut self, handle: Handle, action: FileAction) -> Result<wire::Reply> {
+        self.sys.wire(wire::Request::File(handle, action))
+    }
+
+    /// Changes an attribute of a host file: through its handle if it has one, since its name may be
+    /// gone or lead elsewhere, and otherwise by the request that `by_name` makes.
+    pub fn change_on_host(
+        &mut self,
+        entry: &Rc<Entry>,
+        action: FileAction,
+        by_name: impl FnOnce(HostPath) -> FileRequest,
+    ) -> Result<()> {
+        let handle = entry.inode.host_handle();
+        match handle.map(|handle| self.act_on_host(handle, action)) {
+            // The handle came through another share, which is read-only.
+            Some(Err(Error { errno: EROFS, .. })) => {}
+            Some(outcome) => return outcome.map(drop),
+            // Only the guest can still see it, and the caller changes the guest's record.
+            None if entry.removed.get() && entry.inode.attributes().links == 0 => return Ok(()),
+            None => {}
+        }
+        self.sys.host(by_name(entry.host_path()?)).map(drop)
     }
 
     pub fn read_host_link(&mut self, entry: &Rc<Entry>) -> Result<Vec<u8>> {
@@ -152,7 +176,13 @@ impl Call<'_> {
         regular: &Regular,
         write: bool,
     ) -> Result<u64> {
-        let (handle, stat) = self.open_handle(entry.host_path()?, write, None)?;
+        let (handle, stat) = match entry.inode.host_handle().filter(|_| entry.removed.get()) {
+            Some(handle) => match self.act_on_host(handle, FileAction::Reopen)? {
+                wire::Reply::Opened(handle, stat) => (handle, stat),
+                _ => return Err(WRONG_REPLY),
+            },
+            None => self.open_handle(entry.host_path()?, write, None)?,
+        };
         if self.identity(&stat) != entry.inode.identity() {
             self.close_handle(handle);
             return Err(ESTALE.because("the host file has been replaced"));
@@ -201,7 +231,6 @@ impl Call<'_> {
                 && let Some(object) = regular.object.get()
                 && unwanted
                 && regular.users.get() == 0
-                && !self.sys.is_mapped(object)
             {
                 regular.object.set(None);
                 regular.handle.set(None);
@@ -351,7 +380,8 @@ impl Call<'_> {
         if let Some(object) = inode.object()
             && (old.size, old.mtime, old.ctime) != (stat.size, stat.mtime, stat.ctime)
         {
-            self.sys.refresh_object(object, stat.size);
+            // If the host cannot say who changed the file, the pages stay as they are.
+            let _ = self.sys.follow_host(object);
         }
         let Stat {
             mode,

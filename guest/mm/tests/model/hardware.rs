@@ -4,12 +4,13 @@ use std::collections::{BTreeMap, HashMap};
 
 use pagelab_abi::{
     error::EIO,
-    host::{Answer, FileRequest, Handle, Reply, Stat, Time},
+    host::{Answer, FileRequest, Handle, Reply, Time},
     layout::{PAGE_SIZE, Span},
     pte::{Pte, level_index, level_size},
     trace::{EventKind, FlushReason},
 };
 use pagelab_mm::{Frame, Hardware, Root};
+use pagelab_wire::{self as wire, FileAction};
 
 pub struct Simulated {
     ram: Vec<u8>,
@@ -18,6 +19,8 @@ pub struct Simulated {
     pub tlb: BTreeMap<(Frame, u64), (Pte, u64)>,
     /// Writes to files fail while this is set.
     pub disk_full: bool,
+    /// Another process has touched the host file.
+    pub changed: bool,
 }
 
 impl Simulated {
@@ -27,6 +30,7 @@ impl Simulated {
             files: HashMap::new(),
             tlb: BTreeMap::new(),
             disk_full: false,
+            changed: false,
         }
     }
 
@@ -185,11 +189,23 @@ impl Hardware for Simulated {
                     .resize(size as usize, 0);
                 Ok(Reply::Done)
             }
-            FileRequest::StatHandle(handle) => Ok(Reply::Stat(Stat {
-                size: self.files[&handle.0].len() as u64,
-                ..Stat::default()
-            })),
             FileRequest::Sync(_) | FileRequest::Close(_) => Ok(Reply::Done),
+            other => panic!("the memory manager has no business with {other:?}"),
+        }
+    }
+
+    fn act_on_file(&mut self, handle: Handle, action: FileAction) -> wire::Answer {
+        let file = self.files.get_mut(&handle.0).unwrap();
+        match action {
+            FileAction::Look => Ok(wire::Reply::Looked {
+                size: file.len() as u64,
+                changed: std::mem::take(&mut self.changed),
+            }),
+            FileAction::Punch { offset, len } => {
+                let hole = file.iter_mut().skip(offset as usize).take(len as usize);
+                hole.for_each(|byte| *byte = 0);
+                Ok(wire::Reply::Done)
+            }
             other => panic!("the memory manager has no business with {other:?}"),
         }
     }

@@ -13,7 +13,8 @@ use pagelab_mm::{Frame, LockMode, MapFlags, MapRequest, Mapping, Position, Prot,
 use proptest::prelude::*;
 
 use crate::world::{
-    ARENA, HOST_OBJECT, ModelPage, ModelSpace, OBJECT_PAGES, Special, World, address, addresses,
+    ARENA, HOST_FILE, HOST_OBJECT, ModelPage, ModelSpace, OBJECT_PAGES, Special, World, address,
+    addresses,
 };
 
 const MAX_SPACES: usize = 4;
@@ -51,7 +52,11 @@ pub enum Action {
         object: usize,
         pages: u64,
     },
-    PunchHole,
+    PunchHole(usize),
+    /// Another process changes the host file's times.
+    HostTouch,
+    /// A `write` to the start of each page of the host file.
+    Write,
     Contiguous {
         flags: u32,
     },
@@ -109,7 +114,7 @@ pub fn step() -> impl Strategy<Value = Step> {
         2 => (attr, any::<bool>()).prop_map(|(attr, lock)| Action::Lock { attr, lock }),
         2 => Just(Action::Promote),
         2 => start().prop_map(|to| Action::Move { to }),
-        3 => proptest::sample::select(vec![Action::Demote, Action::Mark, Action::Discard, Action::PageOut, Action::Sync, Action::PunchHole]),
+        4 => proptest::sample::select(vec![Action::Demote, Action::Mark, Action::Discard, Action::PageOut, Action::Sync, Action::PunchHole(0), Action::PunchHole(1), Action::HostTouch, Action::Write]),
         1 => (0..2_usize, 0..=OBJECT_PAGES).prop_map(|(object, pages)| Action::Resize { object, pages }),
         2 => proptest::sample::select(placement.to_vec()).prop_map(|flags| Action::Contiguous { flags }),
         3 => proptest::sample::select(vec![Action::Pin, Action::ReleaseSpecial, Action::ReleaseSpecial]),
@@ -159,7 +164,11 @@ impl World {
         self.memory.injector.armed = false;
         if matches!(
             step.action,
-            Action::Touch { .. } | Action::Fork | Action::PageOut | Action::Contiguous { .. }
+            Action::Touch { .. }
+                | Action::HostTouch
+                | Action::Fork
+                | Action::PageOut
+                | Action::Contiguous { .. }
         ) {
             assert!(
                 locked_before
@@ -269,8 +278,27 @@ impl World {
                 })
                 .for_each(|page| (page.own, page.locked) = (None, page.locked && !shrinks));
             }
-            Action::PunchHole => {
-                let object = &mut self.objects[1 - HOST_OBJECT];
+            Action::HostTouch => {
+                self.memory.hw.changed = true;
+                self.memory.follow_host(self.objects[HOST_OBJECT].id)?;
+            }
+            Action::Write => {
+                let object = &mut self.objects[HOST_OBJECT];
+                for (index, word) in (0..)
+                    .zip(&mut object.words)
+                    .filter(|(index, _)| pages.contains(index))
+                {
+                    self.last_word += 1;
+                    *word = self.last_word;
+                    let (offset, bytes) = (index * PAGE_SIZE, word.to_le_bytes());
+                    let file = self.memory.hw.files.get_mut(&HOST_FILE.0).unwrap();
+                    file[offset as usize..][..8].copy_from_slice(&bytes);
+                    self.memory
+                        .mirror_write(object.id, offset, &bytes, index % 2 == 0);
+                }
+            }
+            Action::PunchHole(object) => {
+                let object = &mut self.objects[object];
                 self.memory
                     .punch_hole(object.id, pages.start * PAGE_SIZE..pages.end * PAGE_SIZE)?;
                 object

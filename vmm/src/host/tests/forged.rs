@@ -65,6 +65,42 @@ fn file_request() -> impl Strategy<Value = FileRequest> {
     ]
 }
 
+fn wire_request() -> impl Strategy<Value = wire::Request> {
+    use FileAction::*;
+    let range = || (number(), number());
+    let action = prop_oneof![
+        select(
+            &[
+                Look,
+                Reopen,
+                SetTimes {
+                    atime: None,
+                    mtime: Some(Time {
+                        seconds: 1,
+                        nanos: 0
+                    })
+                }
+            ][..]
+        ),
+        (option::of(number()), spans()).prop_map(|(offset, from)| Write {
+            offset,
+            from: from[0]
+        }),
+        (number(), any::<bool>()).prop_map(|(offset, hole)| Seek { offset, hole }),
+        (range(), any::<bool>()).prop_map(|((offset, len), extend)| Allocate {
+            offset,
+            len,
+            extend
+        }),
+        range().prop_map(|(offset, len)| Punch { offset, len }),
+        any::<u32>().prop_map(SetMode),
+    ];
+    prop_oneof![
+        6 => (0..4u32, action).prop_map(|(handle, action)| wire::Request::File(Handle(handle), action)),
+        1 => (path(), path()).prop_map(|(first, second)| wire::Request::Exchange(first, second)),
+    ]
+}
+
 fn fault() -> impl Strategy<Value = FaultReport> {
     (
         any::<(u8, String)>(),
@@ -140,14 +176,15 @@ proptest! {
     })]
 
     #[test]
-    fn forged_calls_are_answered_and_contained(messages in vec(message(), 50)) {
+    fn forged_calls_are_answered_and_contained(messages in vec((message(), wire_request()), 50)) {
         let mut bench = Bench::with(|config| {
             (config.stdout, config.stderr) = (Output::Null, Output::Null);
             config.write_limit = MIB;
         });
         let before = protected(&bench);
         let hidden = ["outside", "outside/secret"].map(|name| before[&bench.path(name)].0);
-        for message in messages {
+        for (message, request) in messages {
+            let _ = bench.call_wire(&request);
             if let Ok(Reply::Stat(stat) | Reply::Opened(_, stat)) =
                 bench.call_raw(message.len() as u32, &message)
             {

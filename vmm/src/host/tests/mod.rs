@@ -16,6 +16,8 @@ use pagelab_abi::{
     host::{Answer, FileRequest, Handle, HostPath, Reply, Request},
     layout::{MIB, MIN_MEMORY, Span},
 };
+use pagelab_wire::{self as wire, FileAction};
+use serde::de::DeserializeOwned;
 use tempfile::TempDir;
 use vm_memory::{Bytes, GuestAddress};
 
@@ -88,11 +90,31 @@ impl Bench {
         bytes
     }
 
-    fn call_raw(&mut self, claimed_len: u32, message: &[u8]) -> Answer {
+    /// Puts a message in the mailbox, has `ring` serve it, and decodes the answer.
+    fn exchange<T: DeserializeOwned>(
+        &mut self,
+        ring: fn(&mut Host, &VmHandle, u64),
+        claimed_len: u32,
+        message: &[u8],
+    ) -> T {
         self.put(MAILBOX, &[&claimed_len.to_le_bytes(), message].concat());
-        self.host.call(&self.vm, MAILBOX);
+        ring(&mut self.host, &self.vm, MAILBOX);
         let len = u32::from_le_bytes(self.get(MAILBOX, 4).try_into().unwrap());
         postcard::from_bytes(&self.get(MAILBOX + 4, len as usize)).unwrap()
+    }
+
+    fn call_raw(&mut self, claimed_len: u32, message: &[u8]) -> Answer {
+        self.exchange(Host::call, claimed_len, message)
+    }
+
+    fn call_wire(&mut self, request: &wire::Request) -> wire::Answer {
+        let message = postcard::to_allocvec(request).unwrap();
+        self.exchange(Host::call_wire, message.len() as u32, &message)
+    }
+
+    fn act(&mut self, handle: Handle, action: FileAction) -> Result<(), Errno> {
+        self.call_wire(&wire::Request::File(handle, action))
+            .map(drop)
     }
 
     fn call(&mut self, request: Request) -> Answer {

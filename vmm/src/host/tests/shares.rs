@@ -121,6 +121,27 @@ fn a_read_only_share_refuses_every_change() {
     assert_eq!(bench.write(handle, 0, b"x"), Err(EBADF));
     let truncate = FileRequest::Truncate { handle, size: 0 };
     assert_eq!(bench.file(truncate), Err(EBADF));
+    let (offset, len, from) = (0, 1, span(BUFFER, 1));
+    for action in [
+        FileAction::Write { offset: None, from },
+        FileAction::Allocate {
+            offset,
+            len,
+            extend: true,
+        },
+        FileAction::Punch { offset, len },
+        FileAction::SetMode(0o777),
+        FileAction::SetTimes {
+            atime: None,
+            mtime: Some(Time::default()),
+        },
+        FileAction::Reopen,
+    ] {
+        assert_eq!(bench.act(handle, action), Err(EROFS), "{action:?}");
+        assert_eq!(bench.act(SWAP, action), Err(EBADF), "{action:?}");
+    }
+    let swap = wire::Request::Exchange(at(READ_ONLY, "file"), at(READ_ONLY, "folder"));
+    assert_eq!(bench.call_wire(&swap).unwrap_err(), EROFS);
     let (from, to) = (at(READ_ONLY, "file"), at(WRITABLE, "alias"));
     assert_eq!(bench.file(FileRequest::Link { from, to }), Err(EXDEV));
 }
@@ -252,4 +273,39 @@ fn swap_keeps_its_size() {
         bench.file(FileRequest::Truncate { handle, size }),
         Err(EBADF)
     );
+}
+
+#[test]
+fn reserved_space_counts_against_the_write_limit() {
+    let mut bench = Bench::with(|config| config.write_limit = MIB);
+    let handle = bench.open(at(WRITABLE, "file"), true, None).unwrap();
+    let (len, extend) = (MIB / 4 * 3, false);
+    let mut reserve = |offset| {
+        bench.act(
+            handle,
+            FileAction::Allocate {
+                offset,
+                len,
+                extend,
+            },
+        )
+    };
+    assert_eq!((reserve(0), reserve(MIB)), (Ok(()), Err(EDQUOT)));
+}
+
+#[test]
+fn only_another_process_s_change_is_reported_and_none_is_hidden_by_the_guest_s() {
+    let mut bench = Bench::new();
+    let handle = bench.open(at(WRITABLE, "file"), true, None).unwrap();
+    let look =
+        |bench: &mut Bench| match bench.call_wire(&wire::Request::File(handle, FileAction::Look)) {
+            Ok(wire::Reply::Looked { size, changed }) => (size, changed),
+            other => panic!("{other:?}"),
+        };
+    bench.write(handle, 8, b"guest").unwrap();
+    assert_eq!(look(&mut bench), (13, false));
+    fs::write(bench.path("rw/file"), "host").unwrap();
+    bench.write(handle, 8, b"guest").unwrap();
+    assert_eq!(look(&mut bench), (13, true));
+    assert_eq!(look(&mut bench), (13, false));
 }
