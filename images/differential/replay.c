@@ -3,15 +3,17 @@
 //
 // Usage: replay SCRIPT FOLDER [--squeeze]
 //
-// Each line of SCRIPT is a name and hexadecimal arguments: see operations.h. `begin BYTES` starts a
-// sequence, in a new process with new files and segments of that size. Its file on disk is in
-// FOLDER. `fork N` makes process N, `switch N` lets it run the lines that follow, and `exit` ends
-// it. A line that cannot apply does nothing, so any part of a sequence is a sequence too.
+// Each line of SCRIPT is a name and hexadecimal arguments: see operations.h and files.h. `begin
+// BYTES` starts a sequence, in a new process with new files and segments of that size. Its file on
+// disk is in FOLDER. `begin 0 ON_DISK FOREIGN` starts one in a new folder below FOLDER instead.
+// `fork N` makes process N, `switch N` lets it run the lines that follow, and `exit` ends it. A
+// line that cannot apply does nothing, so any part of a sequence is a sequence too.
 //
 // --squeeze first locks all but a few megabytes of the machine's memory. It is not for a host.
 #define _GNU_SOURCE
-#include "operations.h"
+#include "files.h"
 #include <semaphore.h>
+#include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/wait.h>
 
@@ -33,6 +35,7 @@ static struct stage {
     size_t count;
     size_t next;
     bool alive[PROCESSES];
+    struct file_notes notes;
     sem_t turn[PROCESSES];
     size_t output_len;
     char output[LONGEST_OUTPUT];
@@ -55,25 +58,25 @@ static void finish_operation(void)
     result_len = 0;
 }
 
-static void do_fork(size_t slot)
+static void do_fork(size_t process)
 {
-    bool vacant = !stage->alive[slot];
+    bool vacant = !stage->alive[process];
     pid_t child = vacant ? fork() : -1;
     if (child == 0) {
-        self = slot;
+        self = process;
         await_turn();
         return;
     }
     if (vacant)
-        stage->alive[slot] = report_call(child);
+        stage->alive[process] = report_call(child);
     finish_operation();
 }
 
-static void do_switch(size_t slot)
+static void do_switch(size_t process)
 {
     finish_operation();
-    if (stage->alive[slot]) {
-        sem_post(&stage->turn[slot]);
+    if (stage->alive[process]) {
+        sem_post(&stage->turn[process]);
         await_turn();
     }
 }
@@ -82,6 +85,10 @@ static void do_exit(void)
 {
     finish_operation();
     if (self != 0) {
+        // Its locks must be gone before the next operation.
+        for (size_t index = 0; index < SLOTS; index++)
+            close(slot(index));
+        munmap(ARENA, ARENA_END - ARENA);
         stage->alive[self] = false;
         sem_post(&stage->turn[0]);
         _exit(0);
@@ -99,12 +106,13 @@ static void run_operations(void)
         } else if (strcmp(operation->name, "exit") == 0) {
             do_exit();
         } else {
-            run_memory_operation(operation->name, operation->arg);
+            if (!run_file_operation(operation->name, operation->arg))
+                run_memory_operation(operation->name, operation->arg);
             finish_operation();
         }
     }
-    for (size_t slot = 0; slot < PROCESSES; slot++)
-        sem_post(&stage->turn[slot]);
+    for (size_t process = 0; process < PROCESSES; process++)
+        sem_post(&stage->turn[process]);
     _exit(0);
 }
 
@@ -137,13 +145,36 @@ static void make_segments(size_t size)
     segments[2] = -1;
 }
 
-static void run_sequence(const char *folder, size_t size)
+static void give_up_privilege(void)
+{
+    // The same privileges and limit, whoever runs this. A change of user hides /proc/self/fd.
+    if ((geteuid() == 0 && setuid(NOBODY) == -1) || prctl(PR_SET_DUMPABLE, 1) == -1 ||
+        setrlimit(RLIMIT_MEMLOCK, &(struct rlimit){LOCK_LIMIT, LOCK_LIMIT}) == -1)
+        err(2, "cannot give up privilege");
+}
+
+static void prepare(const char *folder, const unsigned long *arg)
+{
+    if (arg[0] != 0) {
+        open_files(folder, arg[0]);
+        give_up_privilege();
+        make_segments(arg[0]);
+    } else if (arg[2]) {
+        enter_folder(folder, arg[1], true);
+        give_up_privilege();
+    } else {
+        give_up_privilege();
+        enter_folder(folder, arg[1], false);
+    }
+}
+
+static void run_sequence(const char *folder, const struct operation *begin)
 {
     stage->next = 0;
     stage->output_len = 0;
-    for (size_t slot = 0; slot < PROCESSES; slot++) {
-        stage->alive[slot] = slot == 0;
-        sem_init(&stage->turn[slot], 1, 0);
+    for (size_t process = 0; process < PROCESSES; process++) {
+        stage->alive[process] = process == 0;
+        sem_init(&stage->turn[process], 1, 0);
     }
 
     // Every process of the sequence holds the pipe, so it closes when the last has ended.
@@ -152,12 +183,7 @@ static void run_sequence(const char *folder, size_t size)
     if (first == -1)
         err(2, "cannot start a sequence");
     if (first == 0) {
-        open_files(folder, size);
-        // The same privileges and limit, whoever runs this.
-        if ((geteuid() == 0 && setuid(NOBODY) == -1) ||
-            setrlimit(RLIMIT_MEMLOCK, &(struct rlimit){LOCK_LIMIT, LOCK_LIMIT}) == -1)
-            err(2, "cannot give up privilege");
-        make_segments(size);
+        prepare(folder, begin->arg);
         signal(SIGCHLD, SIG_IGN);
         catch_faults();
         run_operations();
@@ -167,6 +193,9 @@ static void run_sequence(const char *folder, size_t size)
     if (read(ended[0], &nothing, 1) != 0 || waitpid(first, NULL, 0) != first)
         err(2, "cannot wait for a sequence");
     close(ended[0]);
+    char tree[4096];
+    snprintf(tree, sizeof tree, "%s/tree", folder);
+    remove_tree(AT_FDCWD, tree);
     printf("begin\n%.*s", (int)stage->output_len, stage->output);
     fflush(stdout);
 }
@@ -199,6 +228,7 @@ int main(int argc, char **argv)
     stage = mmap(NULL, sizeof *stage, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
     if (stage == MAP_FAILED)
         err(2, "mmap");
+    notes = &stage->notes;
     if (argc > 3 && strcmp(argv[3], "--squeeze") == 0)
         squeeze();
 
@@ -207,14 +237,14 @@ int main(int argc, char **argv)
     while (more) {
         if (strcmp(line.name, "begin") != 0)
             errx(2, "a script starts with `begin`");
-        size_t size = line.arg[0];
+        struct operation begin = line;
         stage->count = 0;
         while ((more = read_operation(script, &line)) && strcmp(line.name, "begin") != 0) {
             if (stage->count == sizeof stage->operations / sizeof line)
                 errx(2, "a sequence is too long");
             stage->operations[stage->count++] = line;
         }
-        run_sequence(argv[2], size);
+        run_sequence(argv[2], &begin);
     }
     return 0;
 }

@@ -1,9 +1,22 @@
 //! Runs sequences on the host's Linux and in a guest, and describes where they differ.
 
-use std::{fmt::Write, fs, ops::Range, path::Path, process::Command};
+use std::{
+    fmt::Write,
+    fs::{self, Permissions},
+    ops::Range,
+    os::unix::fs::PermissionsExt,
+    path::Path,
+    process::Command,
+};
+
+use rustix::process::geteuid;
 
 use crate::{
-    generate::{Operation, Sequence, sequence},
+    generate::{
+        Operation, Sequence,
+        files::{self, Place},
+        memory,
+    },
     harness::{self, Finished},
     shrink::shrink,
 };
@@ -12,10 +25,49 @@ const SEQUENCES_PER_VM: usize = 100;
 /// Shrinking is slow, and one fault tends to show many times.
 const MOST_DESCRIBED: usize = 4;
 
+const NOBODY: u32 = 65534;
+
 pub struct Machine {
     pub options: &'static [&'static str],
-    /// Nearly all of its memory is taken before the sequences start.
-    pub squeezed: bool,
+    pub work: Work,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Work {
+    Memory,
+    /// Nearly all of the machine's memory is taken before the sequences start.
+    SqueezedMemory,
+    /// In the host's `/dev/shm`, and in the guest's.
+    FilesInMemory,
+    /// On the host's disk, which the guest reaches through a share.
+    FilesOnDisk,
+}
+
+impl Work {
+    pub fn sequence(self, seed: u64) -> Sequence {
+        let place = |on_disk, foreign| Place { on_disk, foreign };
+        match self {
+            Self::Memory => memory::sequence(seed, false),
+            Self::SqueezedMemory => memory::sequence(seed, true),
+            Self::FilesInMemory => files::sequence(seed, place(false, can_have_foreign_files())),
+            Self::FilesOnDisk => files::sequence(seed, place(true, false)),
+        }
+    }
+
+    /// The guest's user. For files it matches the host's, and in a share it owns everything.
+    fn uid(self) -> u32 {
+        match (self, geteuid().as_raw()) {
+            (Self::Memory | Self::SqueezedMemory, _) => 0,
+            (Self::FilesOnDisk, 0) => NOBODY,
+            (_, own) => own,
+        }
+    }
+}
+
+/// Only root can make them, and the host must guard links to them as the guest does.
+fn can_have_foreign_files() -> bool {
+    let guard = fs::read_to_string("/proc/sys/fs/protected_hardlinks");
+    geteuid().is_root() && guard.is_ok_and(|value| value == "1\n")
 }
 
 pub struct Comparison {
@@ -62,7 +114,7 @@ impl Machine {
     }
 
     fn compare_batch(&self, seeds: &[u64], comparison: &mut Comparison) {
-        let generate = |seed: &u64| sequence(*seed, self.squeezed);
+        let generate = |seed: &u64| self.work.sequence(*seed);
         let sequences: Vec<Sequence> = seeds.iter().map(generate).collect();
         let results = self.replay(&sequences.concat());
         let mut start = 0;
@@ -110,17 +162,23 @@ impl Machine {
         let text: String = operations.iter().map(|line| format!("{line}\n")).collect();
         fs::write(&script, text).unwrap();
 
-        let args: [&Path; 2] = [&script, folder.path()];
+        let in_memory =
+            (self.work == Work::FilesInMemory).then(|| tempfile::tempdir_in("/dev/shm").unwrap());
+        let place = in_memory.as_ref().unwrap_or(&folder).path();
+        fs::set_permissions(place, Permissions::from_mode(0o777)).unwrap();
+        let args: [&Path; 2] = [&script, place];
         let host = harness::run(Command::new(&program).args(args)).assert_status(0);
         assert_eq!(lines(&host).len(), operations.len(), "{}", host.stderr);
 
         let mut pagelab = harness::pagelab();
         pagelab.arg("run").args(self.options);
+        pagelab.args(["--uid", &self.work.uid().to_string()]);
         let timeout = 30 + operations.len() / 100;
         pagelab.args(["--timeout", &timeout.to_string(), "--share"]);
         pagelab.arg(format!("{}:rw", folder.path().display()));
         pagelab.arg(&program).args(args);
-        let guest = harness::run(pagelab.args(self.squeezed.then_some("--squeeze")));
+        let squeeze = (self.work == Work::SqueezedMemory).then_some("--squeeze");
+        let guest = harness::run(pagelab.args(squeeze));
         Results {
             host: lines(&host),
             guest: lines(&guest),

@@ -1,9 +1,10 @@
-//! Differential testing: generated sequences of memory calls give the same results, errors, signals
-//! and contents on the host's Linux and in the guest.
+//! Differential testing: generated sequences of memory and file calls give the same results, errors,
+//! signals and contents on the host's Linux and in the guest.
 //!
 //! `PAGELAB_SEEDS=FIRST..END` chooses other sequences than the quick fixed set.
 
 mod compare;
+mod concurrent;
 mod generate;
 #[path = "../harness/mod.rs"]
 mod harness;
@@ -11,7 +12,7 @@ mod shrink;
 
 use std::{env, ops::Range};
 
-use compare::Machine;
+use compare::{Machine, Work};
 
 const QUICK_SEEDS: Range<u64> = 0..40;
 
@@ -25,10 +26,10 @@ fn chosen_seeds() -> Range<u64> {
 }
 
 /// Each machine has its own `stream` of sequences, so that together they try more.
-fn assert_agrees_with_linux(stream: u64, options: &'static [&'static str], squeezed: bool) {
+fn assert_agrees_with_linux(stream: u64, options: &'static [&'static str], work: Work) {
     let (seeds, first) = (chosen_seeds(), stream * 1_000_000_000);
-    let comparison = Machine { options, squeezed }.compare(first + seeds.start..first + seeds.end);
-    println!("{options:?}: {} operations", comparison.operations);
+    let comparison = Machine { options, work }.compare(first + seeds.start..first + seeds.end);
+    println!("stream {stream}: {} operations", comparison.operations);
     assert!(comparison.operations > 0);
     assert!(
         comparison.differing_seeds.is_empty(),
@@ -40,21 +41,33 @@ fn assert_agrees_with_linux(stream: u64, options: &'static [&'static str], squee
 
 #[test]
 fn one_vcpu() {
-    assert_agrees_with_linux(0, &[], false);
+    assert_agrees_with_linux(0, &[], Work::Memory);
 }
 
 #[test]
 fn two_vcpus() {
-    assert_agrees_with_linux(1, &["--cpus", "2"], false);
+    assert_agrees_with_linux(1, &["--cpus", "2"], Work::Memory);
 }
 
 #[test]
 fn under_swap_pressure() {
-    assert_agrees_with_linux(2, &["--mem", "32M", "--swap", "256M"], true);
+    assert_agrees_with_linux(2, &["--mem", "32M", "--swap", "256M"], Work::SqueezedMemory);
+}
+
+#[test]
+fn files_in_memory() {
+    assert_agrees_with_linux(3, &[], Work::FilesInMemory);
+}
+
+#[test]
+fn files_in_a_share() {
+    assert_agrees_with_linux(4, &["--cpus", "2"], Work::FilesOnDisk);
 }
 
 #[test]
 fn a_seed_always_gives_the_same_sequence() {
-    assert_eq!(generate::sequence(7, false), generate::sequence(7, false));
-    assert_ne!(generate::sequence(7, false), generate::sequence(8, false));
+    for work in [Work::Memory, Work::FilesOnDisk] {
+        assert_eq!(work.sequence(7), work.sequence(7));
+        assert_ne!(work.sequence(7), work.sequence(8));
+    }
 }

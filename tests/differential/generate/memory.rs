@@ -1,40 +1,17 @@
-//! Seeded sequences of operations, in the language of `images/differential/replay.c`.
-
-use std::fmt;
+//! Sequences of memory calls.
 
 use libc::*;
 
-const PAGE: u64 = 4096;
+use super::{Choices, Operation, PAGE, PROCESSES, Sequence, operation};
+
 const TERABYTE: u64 = 1 << 40;
 /// A sequence works in this many units of address space, and its files have half as many.
 const UNITS: u64 = 64;
-const PROCESSES: u64 = 3;
 const RANDOM_OPERATIONS: usize = 189;
 /// Distances from the arena to addresses that no program can have.
 const WILD_ADDRESSES: [u64; 3] = [1 << 57, 0xffff_a800_0000_0000, 0xffff_e000_0001_f000];
 /// Lengths that pass the end of the address space, or wrap around it.
 const OVERFLOWING_LENGTHS: [u64; 4] = [1 << 57, 1 << 63, PAGE.wrapping_neg(), u64::MAX];
-
-#[derive(Clone, Debug, PartialEq)]
-pub struct Operation {
-    pub name: &'static str,
-    pub args: Vec<u64>,
-}
-
-/// Its first operation is `begin`.
-pub type Sequence = Vec<Operation>;
-
-impl fmt::Display for Operation {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        out.write_str(self.name)?;
-        self.args.iter().try_for_each(|arg| write!(out, " {arg:x}"))
-    }
-}
-
-fn operation<const N: usize>(name: &'static str, args: [u64; N]) -> Operation {
-    let args = args.into();
-    Operation { name, args }
-}
 
 /// With `churn`, it now and then uses enough other memory to push its own out of a full machine.
 pub fn sequence(seed: u64, churn: bool) -> Sequence {
@@ -69,20 +46,12 @@ struct Generator {
 }
 
 impl Generator {
-    fn one_in(&mut self, chances: u32) -> bool {
-        self.random.u32(..chances) == 0
-    }
-
-    fn pick<const N: usize>(&mut self, values: [i32; N]) -> u64 {
-        self.random.choice(values).unwrap() as u64
-    }
-
-    fn sometimes(&mut self, chances: u32, flag: i32) -> u64 {
-        if self.one_in(chances) { flag as u64 } else { 0 }
-    }
-
     fn page(&mut self, units: u64) -> u64 {
-        let within = if self.one_in(4) { self.unit / PAGE } else { 1 };
+        let within = if self.random.one_in(4) {
+            self.unit / PAGE
+        } else {
+            1
+        };
         self.random.u64(..units) * self.unit + self.random.u64(..within) * PAGE
     }
 
@@ -95,8 +64,8 @@ impl Generator {
     }
 
     fn modest_length(&mut self) -> u64 {
-        let most = if self.one_in(8) { 40 } else { 6 };
-        let odd = if self.one_in(6) { PAGE } else { 1 };
+        let most = if self.random.one_in(8) { 40 } else { 6 };
+        let odd = if self.random.one_in(6) { PAGE } else { 1 };
         self.random.u64(1..=most) * self.unit - self.random.u64(..odd)
     }
 
@@ -112,17 +81,19 @@ impl Generator {
     /// Never execute-only, which processors with protection keys make unreadable.
     fn protection(&mut self) -> u64 {
         let (r, w, x) = (PROT_READ, PROT_WRITE, PROT_EXEC);
-        self.pick([0, r, r, w, r | w, r | w, r | w, r | w, r | x, r | w | x])
+        self.random
+            .pick([0, r, r, w, r | w, r | w, r | w, r | w, r | x, r | w | x])
     }
 
     fn file(&mut self) -> u64 {
-        self.pick([0, 0, 0, 0, 0, 1, 1, 2, 2, 2, 2, 2, 3, 3, 4, 5])
+        self.random
+            .pick([0, 0, 0, 0, 0, 1, 1, 2, 2, 2, 2, 2, 3, 3, 4, 5])
     }
 
     /// Most sequences start with no holes, so that most of their operations succeed.
     fn background(&mut self) -> Operation {
-        let len = self.pick([1, 64, 64, 64]) * self.unit;
-        let sharing = self.pick([MAP_PRIVATE, MAP_PRIVATE, MAP_SHARED]);
+        let len = self.random.pick([1, 64, 64, 64]) * self.unit;
+        let sharing = self.random.pick([MAP_PRIVATE, MAP_PRIVATE, MAP_SHARED]);
         let flags = sharing | (MAP_FIXED | MAP_ANONYMOUS) as u64;
         operation("mmap", [0, len, (PROT_READ | PROT_WRITE) as u64, flags])
     }
@@ -132,18 +103,20 @@ impl Generator {
             0..16 => self.mmap(),
             16..20 => operation("munmap", [self.address(), self.length()]),
             20..28 => {
-                let prot = self.protection() | self.sometimes(40, 0x40);
+                let prot = self.protection() | self.random.sometimes(40, 0x40);
                 operation("mprotect", [self.address(), self.length(), prot])
             }
             28..35 => self.mremap(),
             35..41 => self.madvise(),
             41..45 => {
-                let flags = self.pick([0, 0, 0, 0, 0, 1, 1, 2]);
+                let flags = self.random.pick([0, 0, 0, 0, 0, 1, 1, 2]);
                 operation("mlock", [self.address(), self.length(), flags])
             }
             45..47 => operation("munlock", [self.address(), self.length()]),
             47..49 => {
-                let flags = self.pick([0, MS_ASYNC, MS_ASYNC, MS_INVALIDATE, MS_INVALIDATE, 5, 8]);
+                let flags =
+                    self.random
+                        .pick([0, MS_ASYNC, MS_ASYNC, MS_INVALIDATE, MS_INVALIDATE, 5, 8]);
                 operation("msync", [self.address(), self.length(), flags])
             }
             49..50 => operation("mincore", [self.address(), self.length()]),
@@ -178,7 +151,9 @@ impl Generator {
             let flags = MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED;
             return operation("mmap", [at, len, 0, flags as u64]);
         }
-        let placement = self.pick([MAP_FIXED, MAP_FIXED, MAP_FIXED, MAP_FIXED_NOREPLACE, 0]);
+        let placement = self
+            .random
+            .pick([MAP_FIXED, MAP_FIXED, MAP_FIXED, MAP_FIXED_NOREPLACE, 0]);
         // Linux may pass over a free hint, to align a long mapping for large pages.
         let placement = match placement {
             0 if len > 1 << 20 => MAP_FIXED_NOREPLACE as u64,
@@ -187,12 +162,12 @@ impl Generator {
         let sharing = match self.random.u32(..50) {
             0 => 0,
             1 => MAP_SHARED_VALIDATE as u64,
-            _ => self.pick([MAP_SHARED, MAP_PRIVATE]),
+            _ => self.random.pick([MAP_SHARED, MAP_PRIVATE]),
         };
-        let anonymous = self.sometimes(3, MAP_ANONYMOUS);
-        let extras = self.sometimes(8, MAP_POPULATE)
-            | self.sometimes(16, MAP_LOCKED)
-            | self.sometimes(16, MAP_NORESERVE);
+        let anonymous = self.random.sometimes(3, MAP_ANONYMOUS);
+        let extras = self.random.sometimes(8, MAP_POPULATE)
+            | self.random.sometimes(16, MAP_LOCKED)
+            | self.random.sometimes(16, MAP_NORESERVE);
         let offset = match self.random.u32(..50) {
             0 => 1,
             1 => PAGE.wrapping_neg(),
@@ -208,7 +183,9 @@ impl Generator {
     fn mremap(&mut self) -> Operation {
         let moves = MREMAP_MAYMOVE;
         let (fixed, keeps) = (moves | MREMAP_FIXED, moves | MREMAP_DONTUNMAP);
-        let flags = self.pick([0, 0, moves, moves, fixed, fixed, fixed, keeps, MREMAP_FIXED]);
+        let flags =
+            self.random
+                .pick([0, 0, moves, moves, fixed, fixed, fixed, keeps, MREMAP_FIXED]);
         let len = match self.random.u32(..20) {
             0 => 0,
             _ => self.modest_length(),
@@ -232,7 +209,7 @@ impl Generator {
 
     /// Never `MADV_FREE`, whose effect depends on memory pressure.
     fn madvise(&mut self) -> Operation {
-        let advice = self.pick([
+        let advice = self.random.pick([
             MADV_NORMAL,
             MADV_RANDOM,
             MADV_SEQUENTIAL,
@@ -271,25 +248,27 @@ impl Generator {
 
     fn segment_call(&mut self) -> Operation {
         // Few addresses, so that shmdt often names one that shmat did.
-        let at = self.random.u64(..8) * 8 * self.unit + self.sometimes(10, 5);
-        if self.one_in(3) {
+        let at = self.random.u64(..8) * 8 * self.unit + self.random.sometimes(10, 5);
+        if self.random.one_in(3) {
             return operation("shmdt", [at]);
         }
-        let flags = self.pick([0, SHM_REMAP, SHM_REMAP, SHM_REMAP])
-            | self.sometimes(3, SHM_RDONLY)
-            | self.sometimes(3, SHM_RND)
-            | self.sometimes(8, SHM_EXEC);
-        operation("shmat", [self.pick([0, 0, 0, 0, 0, 1, 1, 2]), at, flags])
+        let flags = self.random.pick([0, SHM_REMAP, SHM_REMAP, SHM_REMAP])
+            | self.random.sometimes(3, SHM_RDONLY)
+            | self.random.sometimes(3, SHM_RND)
+            | self.random.sometimes(8, SHM_EXEC);
+        operation(
+            "shmat",
+            [self.random.pick([0, 0, 0, 0, 0, 1, 1, 2]), at, flags],
+        )
     }
 
     fn file_call(&mut self) -> Operation {
         let (file, offset) = (self.file(), self.page(UNITS * 5 / 8));
-        let odd = self.pick([0, 0, 8, 100]);
+        let odd = self.random.pick([0, 0, 8, 100]);
         match self.random.u32(..8) {
             0 => operation("truncate", [file, offset + odd]),
             1 => operation("truncate", [file, UNITS / 2 * self.unit]),
-            // Not every file system can make a hole in a file on disk.
-            2 => operation("punch", [file & !2, offset + odd, self.modest_length()]),
+            2 => operation("punch", [file, offset + odd, self.modest_length()]),
             3..6 => operation("pread", [file, offset, self.page(UNITS)]),
             _ => operation("pwrite", [file, offset, self.page(UNITS)]),
         }
