@@ -60,6 +60,7 @@ impl Call<'_> {
             to.how.append && !to.is_like_pipe(),
             "the output has O_APPEND",
         )?;
+        self.check_has_reader(&to)?;
         EINVAL.when(
             from.is_like_pipe() && !to.is_like_pipe() || len != 0 && !from.can_give(),
             "the input is not a regular file or a device",
@@ -99,14 +100,15 @@ impl Call<'_> {
             to.how.append && !to.is_like_pipe(),
             "the output has O_APPEND",
         )?;
-        EINVAL.unless(
-            from.pipe().is_some() || from.can_give(),
-            "the input cannot be spliced",
-        )?;
         for party in [&mut from, &mut to] {
             check_span(party.how.offset, len.min(MAX_TRANSFER as u64))?;
             party.how.may_wait &= flags & SPLICE_F_NONBLOCK == 0;
         }
+        self.check_has_reader(&to)?;
+        EINVAL.unless(
+            from.pipe().is_some() || from.can_give(),
+            "the input cannot be spliced",
+        )?;
         self.copy(from, to, len)
     }
 
@@ -145,6 +147,14 @@ impl Call<'_> {
             Rc::ptr_eq(input.inode(), output.inode()) && start_in.abs_diff(start_out) < len;
         EINVAL.when(overlap, "the ranges overlap")?;
         self.copy(from, to, len)
+    }
+
+    /// A pipe without a reader refuses even a copy that would bring nothing.
+    fn check_has_reader(&mut self, to: &Party) -> Result<()> {
+        match to.pipe() {
+            Some(pipe) if !pipe.has_readers() => Err(self.broken_pipe(to.how)),
+            _ => Ok(()),
+        }
     }
 
     fn party(&mut self, (fd, offset_addr): (i32, u64), direction: Direction) -> Result<Party> {

@@ -10,7 +10,7 @@ use pagelab_abi::{
 
 use super::Transfer;
 use crate::{
-    Call,
+    Call, PAGE_SIZE,
     buffer::Buffer,
     open_file::OpenFile,
     tree::{Entry, Regular},
@@ -98,11 +98,14 @@ impl Call<'_> {
         // As on Linux, even a write that is then refused counts as a change.
         self.mark_modified(entry);
         entry.check_not_write_sealed()?;
-        let grows = start + buffer.remaining() as u64 > size;
-        EPERM.when(
-            grows && entry.has_seal(F_SEAL_GROW),
-            "the file is sealed against growing",
-        )?;
+        if start + buffer.remaining() as u64 > size && entry.has_seal(F_SEAL_GROW) {
+            // Linux writes page by page, and stops at the first that would make the file longer.
+            buffer.limit((size - size % PAGE_SIZE).saturating_sub(start));
+            EPERM.when(
+                buffer.remaining() == 0,
+                "the file is sealed against growing",
+            )?;
+        }
 
         if let Some(handle) = entry.inode.host_handle() {
             return self.write_to_host((object, handle), how, buffer);
