@@ -12,6 +12,7 @@ use pagelab_abi::{
 };
 use pagelab_fs::Files;
 use pagelab_mm::{Config, Frame, Memory};
+use pagelab_wire::{self as wire, Sabotage};
 use rand_chacha::{ChaCha8Rng, rand_core::SeedableRng};
 
 use crate::{
@@ -42,6 +43,13 @@ fn read_options() -> Options {
         .and_then(|line| line.to_str().ok());
     text.and_then(|text| text.parse().ok())
         .expect("the monitor writes a valid command line")
+}
+
+fn read_sabotage(options: Options) -> Option<Sabotage> {
+    match host::call_wire(&wire::Request::Sabotage) {
+        Ok(wire::Reply::Sabotage(Some(how))) => Some(how),
+        _ => options.skip_flush.then_some(Sabotage::SkipFlush),
+    }
 }
 
 fn read_boot_record() -> BootRecord {
@@ -95,7 +103,8 @@ fn start(cpu: Cpu, memory: u64) -> Box<Kernel> {
         cpu,
         Clock::new(boot.tsc_khz, boot.realtime),
         tracer,
-        options.skip_flush,
+        options.tlb_check,
+        read_sabotage(options),
     );
     let mut kernel = Box::new(Kernel {
         memory: Memory::new(machine, config),

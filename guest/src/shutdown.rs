@@ -76,7 +76,7 @@ impl Kernel {
         self.release_first_context();
         self.remove_all_segments();
         self.with_files(|files, kernel| files.shut_down(kernel));
-        self.check_tlb();
+        self.memory.hw.check_tlb();
         let report = ExitReport {
             ending,
             leaked_frames: self.memory.pages_in_use(),

@@ -1,5 +1,6 @@
-//! `--tlb-check`, with an honest kernel and with one that skips its flushes.
+//! `--tlb-check`, with an honest kernel and with one that botches its flushes.
 
+use pagelab::kvm;
 use serde_json::Value;
 
 use crate::{
@@ -60,6 +61,76 @@ fn an_edit_that_the_kernel_knows_nothing_of_is_found_too() {
 }
 
 #[test]
+fn a_passing_untraced_edit_is_found_among_many_tables() {
+    let lab = Lab::new();
+    let vm = lab.paused("--tlb-check", program("narrow"), &[]);
+    let root = address(&lab.json("vm walk 0x40000000")["levels"][0]["table"]);
+    lab.text(&format!("vm write --pid 2 0x40000000 {:016x}", root.swap_bytes()));
+    lab.text("vm resume");
+    vm.finish()
+        .assert_status(125)
+        .assert_stderr_has("found 1 stale")
+        .assert_stderr_has("0x40200000 was narrowed without a flush");
+}
+
+#[test]
+fn each_kind_of_sabotage_is_caught() {
+    let lab = Lab::new();
+    let run = |options: &str, name: &str| {
+        lab.run(
+            &format!("--swap 16M --timeout 60 --tlb-check {options}"),
+            &program(name),
+        )
+    };
+    run("", "churn").assert_status(0);
+    for (how, texts) in [
+        (
+            "wrong-page",
+            ["munmap(0x10000000, 4096)", "0x10000000 was removed"],
+        ),
+        (
+            "untraced-edit",
+            ["munmap(0x10000000, 4096)", "0x10000000 was removed"],
+        ),
+        (
+            "early-free",
+            [
+                "munmap(0x10000000, 4096)",
+                "was freed for reuse before the flush",
+            ],
+        ),
+        (
+            "early-copy",
+            ["4096, MADV_PAGEOUT)", "was copied out before the flush"],
+        ),
+        (
+            "early-copy",
+            ["2097152, MADV_COLLAPSE)", "was copied out before the flush"],
+        ),
+    ] {
+        let caught = run(&format!("--sabotage {how}"), "churn").assert_status(125);
+        assert_in_order(&caught.stderr, &texts);
+    }
+    let caught = run("--cpus 2 --sabotage skip-shootdown", "revoke").assert_status(125);
+    caught.assert_stderr_has("0x10000000 was narrowed without a flush");
+}
+
+#[test]
+fn a_flush_that_is_only_traced_is_caught_where_kvm_counts_them() {
+    let faked = Lab::new().run(
+        "--swap 16M --tlb-check --sabotage fake-flush",
+        &program("churn"),
+    );
+    let counts = kvm::probe().unwrap().kind == kvm::Kind::Pvm;
+    for text in [
+        "KVM counted 0 invlpg on CPU 0, and not 1",
+        "munmap(0x10000000, 4096)",
+    ] {
+        assert_eq!(faked.stderr.contains(text), counts, "{}", faked.stderr);
+    }
+}
+
+#[test]
 fn mprotect_shoots_down_the_other_cpu() {
     let (lab, program) = (Lab::new(), program("revoke"));
     lab.run("--cpus 2 --tlb-check --trace trace", &program)
@@ -86,6 +157,8 @@ fn mprotect_shoots_down_the_other_cpu() {
 fn the_conformance_suite_is_clean_and_is_caught_under_sabotage() {
     let lab = Lab::new();
     lab.pagelab("test --tlb-check").assert_status(0);
+    lab.pagelab("test --tlb-check --cpus 2 --filter linux/m")
+        .assert_status(0);
 
     let sabotaged = "test --sabotage skip-flush --tlb-check --timeout 20 --filter linux/munmap";
     let caught = lab.pagelab(sabotaged).assert_status(1);

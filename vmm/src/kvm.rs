@@ -43,7 +43,7 @@ pub enum Kind {
 }
 
 impl Kind {
-    fn detect() -> Self {
+    pub(crate) fn detect() -> Self {
         [
             ("kvm_pvm", Self::Pvm),
             ("kvm_intel", Self::Intel),
@@ -101,7 +101,7 @@ pub fn run_empty_vm() -> Result<(), Error> {
         .map_err(io::Error::other)
         .trying("load the empty VM")?;
     let vm = create_vm(&open()?)?;
-    let vm = memory::install(vm, memory)?;
+    let vm = memory::install(vm, memory, false)?;
     let mut vcpu = vm.fd().create_vcpu(0).trying("create a vCPU")?;
     let mut sregs = vcpu.get_sregs().trying("read a vCPU's state")?;
     sregs.cs.base = 0;

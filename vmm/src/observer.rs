@@ -4,6 +4,7 @@ use pagelab_abi::{
     error::Errno,
     host::{Command, KernelTables, Stop},
     inspect::Record,
+    layout::Span,
 };
 
 use crate::{Outcome, VmHandle};
@@ -29,6 +30,12 @@ pub trait Observer: Send {
 
     /// A call or fault is complete, with its flushes.
     fn check_tlb(&mut self, _vm: &VmHandle) -> ObserverResult {
+        Ok(())
+    }
+
+    /// The kernel is about to copy this memory: to a host file or to swap or, if
+    /// [`pagelab_abi::boot::Options::tlb_check`] is set, to another frame.
+    fn copying(&mut self, _vm: &VmHandle, _from: &[Span]) -> ObserverResult {
         Ok(())
     }
 

@@ -23,6 +23,10 @@ pub enum Request {
     File(Handle, FileAction),
     /// Swaps two names of one share.
     Exchange(HostPath, HostPath),
+    /// [`Reply::Sabotage`].
+    Sabotage,
+    /// Under `--tlb-check`: the kernel is about to copy the frame at this address.
+    Copy(u64),
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -70,6 +74,7 @@ pub enum Reply {
     Written(Written),
     Offset(u64),
     Opened(Handle, Stat),
+    Sabotage(Option<Sabotage>),
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -79,4 +84,16 @@ pub struct Written {
     pub len: u64,
     /// A look would find that others have changed the file.
     pub changed: bool,
+}
+
+/// A way to break the kernel on purpose.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Sabotage {
+    SkipFlush,
+    SkipShootdown,
+    WrongPage,
+    EarlyFree,
+    EarlyCopy,
+    UntracedEdit,
+    FakeFlush,
 }

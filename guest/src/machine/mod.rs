@@ -3,6 +3,9 @@
 //! There are no PCIDs and no global pages, so a CPU can hold translations only of the root it has
 //! loaded. That decides who needs a shootdown.
 
+mod sabotage;
+
+use alloc::vec::Vec;
 use core::sync::atomic::Ordering;
 
 use pagelab_abi::{
@@ -13,8 +16,9 @@ use pagelab_abi::{
     trace::{Event, EventKind, FlushReason},
 };
 use pagelab_mm::{Frame, Hardware, Root, SpaceId};
-use pagelab_wire::{self as wire, FileAction};
+use pagelab_wire::{self as wire, FileAction, Sabotage};
 
+use self::sabotage::LateFlush;
 use crate::{
     arch::{Cpu, heap, physical},
     host,
@@ -40,14 +44,27 @@ pub struct Machine {
     pub tracer: Option<Tracer>,
     /// Only the counts of flushes are kept here.
     pub counters: Counters,
-    /// Whether a table or a CR3 has changed since the host last checked.
+    /// The host checks the flushes.
+    checked: bool,
+    /// Whether anything has happened since it last did.
     pub unchecked: bool,
     loaded: [Root; MAX_CPUS],
-    skip_flush: bool,
+    sabotage: Option<Sabotage>,
+    late_flushes: Vec<LateFlush>,
+}
+
+fn members(cpus: u64) -> impl Iterator<Item = usize> {
+    (0..MAX_CPUS).filter(move |cpu| cpus & 1 << cpu != 0)
 }
 
 impl Machine {
-    pub fn new(cpu: Cpu, clock: Clock, tracer: Option<Tracer>, skip_flush: bool) -> Self {
+    pub fn new(
+        cpu: Cpu,
+        clock: Clock,
+        tracer: Option<Tracer>,
+        checked: bool,
+        sabotage: Option<Sabotage>,
+    ) -> Self {
         let (counters, loaded) = (Counters::default(), [KERNEL_ROOT; MAX_CPUS]);
         Self {
             cpu,
@@ -56,16 +73,26 @@ impl Machine {
             clock,
             tracer,
             counters,
+            checked,
             unchecked: false,
             loaded,
-            skip_flush,
+            sabotage,
+            late_flushes: Vec::new(),
+        }
+    }
+
+    /// Has the host check the flushes, if it wants to and there is anything new.
+    pub fn check_tlb(&mut self) {
+        self.make_late_flushes();
+        if self.checked && core::mem::take(&mut self.unchecked) {
+            host::tell(&Request::CheckTlb);
         }
     }
 
     fn record(&mut self, cpu: usize, event: impl FnOnce() -> EventKind) {
         if let Some(tracer) = &mut self.tracer {
             let kind = event();
-            self.unchecked |= matches!(kind, EventKind::Pte { .. } | EventKind::Flush { .. });
+            self.unchecked = true;
             tracer.push(&Event {
                 time: self.clock.now(),
                 cpu: cpu as u8,
@@ -87,15 +114,14 @@ impl Machine {
 
     /// Makes the CPUs in the mask `cpus` flush `pages` or, given none, load `root`.
     fn flush_on(&mut self, cpus: u64, root: Root, pages: Option<&[u64]>, reason: FlushReason) {
-        let members = |mask: u64| (0..MAX_CPUS).filter(move |cpu| mask & 1 << cpu != 0);
-        let (this, addr, owner) = (self.cpu, root.frame.addr(), root.owner);
+        let (this, addr) = (self.cpu, root.frame.addr());
         let targets = cpus & !(1 << this.index());
         if targets != 0 {
             self.counters.shootdowns += 1;
             let pages = pages.map(|pages| pages.len() as u32);
-            self.trace(|| EventKind::Shootdown {
+            self.record(this.index(), || EventKind::Shootdown {
                 root: addr,
-                owner,
+                owner: root.owner,
                 targets,
                 pages,
             });
@@ -107,7 +133,12 @@ impl Machine {
             None => this.load_root(addr),
         }
         members(targets).for_each(|target| this.finish_shootdown(target));
+        self.note_flush(cpus, root, pages, reason);
+    }
 
+    /// Traces and counts what [`Self::flush_on`] has done.
+    fn note_flush(&mut self, cpus: u64, root: Root, pages: Option<&[u64]>, reason: FlushReason) {
+        let (addr, owner) = (root.frame.addr(), root.owner);
         for cpu in members(cpus) {
             self.loaded[cpu] = root;
             let flush = |page: Option<u64>| EventKind::Flush {
@@ -159,7 +190,11 @@ impl Hardware for Machine {
     }
 
     fn copy_page(&mut self, to: Frame, from: Frame) {
+        if self.checked {
+            let _ = host::call_wire(&wire::Request::Copy(from.addr()));
+        }
         physical::copy_page(to.addr(), from.addr());
+        self.make_late_flushes();
     }
 
     fn entry(&self, addr: u64) -> Pte {
@@ -171,8 +206,9 @@ impl Hardware for Machine {
     }
 
     fn flush(&mut self, root: Root, pages: Option<&[u64]>, reason: FlushReason) {
-        if !self.skip_flush {
-            self.flush_on(self.holders(root), root, pages, reason);
+        match self.sabotage {
+            None => self.flush_on(self.holders(root), root, pages, reason),
+            Some(how) => self.botch_flush(how, root, pages, reason),
         }
     }
 
@@ -181,7 +217,9 @@ impl Hardware for Machine {
     }
 
     fn file(&mut self, request: FileRequest) -> Answer {
-        host::call(&Request::File(request))
+        let answer = host::call(&Request::File(request));
+        self.make_late_flushes();
+        answer
     }
 
     fn act_on_file(&mut self, handle: Handle, action: FileAction) -> wire::Answer {
@@ -197,7 +235,10 @@ impl Hardware for Machine {
     }
 
     fn trace(&mut self, event: impl FnOnce() -> EventKind) {
-        self.record(self.cpu.index(), event);
+        match self.sabotage {
+            None => self.record(self.cpu.index(), event),
+            Some(how) => self.botch_trace(how, event()),
+        }
     }
 
     fn heap_has_room(&self, bytes: usize) -> bool {

@@ -10,14 +10,11 @@ use alloc::{
     vec::Vec,
 };
 
-use pagelab_abi::{
-    host::{Request, Stop},
-    inspect::RootSlot,
-};
+use pagelab_abi::{host::Stop, inspect::RootSlot};
 use pagelab_mm::VirtAddr;
 pub use tracer::Tracer;
 
-use crate::{host, kernel::Kernel, task::Pid};
+use crate::{kernel::Kernel, task::Pid};
 
 pub struct Observation {
     /// While there are any, no program runs.
@@ -68,13 +65,6 @@ impl Kernel {
         match root {
             Some(_) => self.process_of(pid).root_slot = Some(slot),
             None => observation.free_slots.push(slot as u16),
-        }
-    }
-
-    /// Has the host check the flushes, if it wants to and there is anything new.
-    pub fn check_tlb(&mut self) {
-        if self.options.tlb_check && core::mem::take(&mut self.memory.hw.unchecked) {
-            host::tell(&Request::CheckTlb);
         }
     }
 }

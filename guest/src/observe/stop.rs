@@ -38,7 +38,7 @@ impl Kernel {
     pub fn serve_stops(&mut self) {
         self.act_for(0);
         while let Some(stop) = self.observation.stops.pop_front() {
-            self.check_tlb();
+            self.memory.hw.check_tlb();
             if self.observation.debugging {
                 self.thaw_threads();
             }
@@ -55,6 +55,9 @@ impl Kernel {
                     }
                 }
             }
+            // The host may have written anywhere.
+            self.memory.hw.unchecked = true;
+            self.memory.hw.check_tlb();
         }
     }
 

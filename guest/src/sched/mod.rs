@@ -156,7 +156,7 @@ impl Kernel {
             let tid = self.processor().thread?;
             self.act_for(tid);
             let ready = self.advance();
-            self.check_tlb();
+            self.memory.hw.check_tlb();
             if !ready || self.is_halting() {
                 continue;
             }
@@ -310,7 +310,7 @@ impl Kernel {
             self.memory.hw.deactivate(cpu.index());
         }
         self.bury_spaces();
-        self.check_tlb();
+        self.memory.hw.check_tlb();
         self.rouse_others();
         self.arm_timer(running);
     }

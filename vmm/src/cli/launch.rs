@@ -7,6 +7,8 @@ use std::{
     path::{Path, PathBuf},
 };
 
+use pagelab_wire::Sabotage;
+
 use super::{
     directives::Directives,
     failure::{self, Failure},
@@ -28,6 +30,7 @@ pub struct Launch {
     pub watch: Watch,
     pub directives: Directives,
     pub personality: Option<Personality>,
+    sabotage: Option<Sabotage>,
     /// The file asks for `--screen`.
     pub wants_screen: bool,
     /// From the compiler.
@@ -80,6 +83,7 @@ impl Launch {
             watch,
             directives,
             personality,
+            sabotage: last.sabotage().or(first.sabotage()),
             wants_screen: own.screen,
             warnings,
             dir,
@@ -99,7 +103,9 @@ impl Launch {
 
     pub fn start(&self) -> Result<Running, Failure> {
         failure::check_interrupt()?;
-        Ok(self.watch.create_vm(&self.config)?.start()?)
+        let mut vm = self.watch.create_vm(&self.config)?;
+        vm.sabotage(self.sabotage);
+        Ok(vm.start()?)
     }
 }
 

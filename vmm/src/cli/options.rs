@@ -7,14 +7,27 @@ use clap::{
     builder::{OsStringValueParser, TypedValueParser},
     value_parser,
 };
+use pagelab_wire as wire;
 
 use super::{inspect::ObserveArgs, values};
 use crate::{Config, Program, Share, Window, compile::Personality};
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
-pub enum Sabotage {
+enum Sabotage {
     /// Change page tables without flushing the TLB
     SkipFlush,
+    /// Flush only the CPU that makes the change
+    SkipShootdown,
+    /// Flush the page after the one that changed
+    WrongPage,
+    /// Free frames, and only then flush
+    EarlyFree,
+    /// Copy a page or write it out, and only then flush
+    EarlyCopy,
+    /// Change page tables with neither a flush nor a trace event
+    UntracedEdit,
+    /// Trace flushes without carrying them out
+    FakeFlush,
 }
 
 #[derive(Args, Clone, Default)]
@@ -130,9 +143,20 @@ impl MachineArgs {
         let options = &mut config.options;
         options.no_fault_around |= self.no_fault_around;
         options.fast_forward |= self.fast_forward;
-        options.skip_flush |= self.sabotage == Some(Sabotage::SkipFlush);
         options.fail_alloc = self.fail_alloc.unwrap_or(options.fail_alloc);
         options.fail_kernel_alloc = self.fail_kernel_alloc.unwrap_or(options.fail_kernel_alloc);
+    }
+
+    pub fn sabotage(&self) -> Option<wire::Sabotage> {
+        Some(match self.sabotage? {
+            Sabotage::SkipFlush => wire::Sabotage::SkipFlush,
+            Sabotage::SkipShootdown => wire::Sabotage::SkipShootdown,
+            Sabotage::WrongPage => wire::Sabotage::WrongPage,
+            Sabotage::EarlyFree => wire::Sabotage::EarlyFree,
+            Sabotage::EarlyCopy => wire::Sabotage::EarlyCopy,
+            Sabotage::UntracedEdit => wire::Sabotage::UntracedEdit,
+            Sabotage::FakeFlush => wire::Sabotage::FakeFlush,
+        })
     }
 
     /// Checks these options by themselves, before any program is compiled.

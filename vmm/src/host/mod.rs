@@ -24,7 +24,7 @@ use std::{
 use pagelab_abi::{
     boot::{self, BootRecord},
     error::{EAGAIN, EIO, Errno},
-    host::{Answer, Command, ExitReport, Reply, Request},
+    host::{Answer, Command, ExitReport, FileRequest, Reply, Request},
     layout::{PAGE_SIZE, Span},
 };
 use pagelab_wire as wire;
@@ -41,6 +41,7 @@ const MAX_REPORTS: u32 = 100;
 
 pub(crate) struct Host {
     pub observer: Box<dyn Observer>,
+    pub sabotage: Option<wire::Sabotage>,
     boot_record: Vec<u8>,
     faults: u32,
     unknown_calls: u32,
@@ -50,6 +51,7 @@ impl Host {
     pub fn new(boot_record: Vec<u8>) -> Self {
         Self {
             observer: Box::new(Unobserved),
+            sabotage: None,
             boot_record,
             faults: 0,
             unknown_calls: 0,
@@ -83,13 +85,20 @@ impl Host {
     }
 
     fn serve_wire(&mut self, vm: &VmHandle, request: wire::Request) -> wire::Answer {
-        counting(vm, true, || match request {
-            wire::Request::File(handle, action) => lock(&vm.0.files).act(vm, handle, action),
-            wire::Request::Exchange(first, second) => {
-                lock(&vm.0.files).exchange(&first, &second)?;
-                Ok(wire::Reply::Done)
+        match request {
+            wire::Request::File(handle, action) => {
+                return counting(vm, true, || lock(&vm.0.files).act(vm, handle, action));
             }
-        })
+            wire::Request::Sabotage => return Ok(wire::Reply::Sabotage(self.sabotage)),
+            wire::Request::Exchange(first, second) => {
+                lock(&vm.0.files).exchange(&first, &second)?
+            }
+            wire::Request::Copy(addr) => {
+                let len = PAGE_SIZE;
+                done(vm, self.observer.copying(vm, &[Span { addr, len }]));
+            }
+        }
+        Ok(wire::Reply::Done)
     }
 
     fn dispatch(&mut self, vm: &VmHandle, request: Request) -> Answer {
@@ -122,7 +131,12 @@ impl Host {
                 }
                 Reply::Count(count? as u64)
             }
-            Request::File(request) => lock(&vm.0.files).serve(vm, request)?,
+            Request::File(request) => {
+                if let FileRequest::WriteAt { from, .. } = &request {
+                    done(vm, self.observer.copying(vm, from));
+                }
+                lock(&vm.0.files).serve(vm, request)?
+            }
             Request::Log(line) => {
                 vm.notice(&escape(line.trim_end()));
                 Reply::Done

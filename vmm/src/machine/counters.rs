@@ -15,6 +15,9 @@ use kvm_bindings::KVMIO;
 use vmm_sys_util::{ioctl::ioctl, ioctl_io_nr};
 use zerocopy::{FromBytes, IntoBytes};
 
+use super::{VmHandle, lock};
+use crate::kvm::Kind;
+
 ioctl_io_nr!(KVM_GET_STATS_FD, KVMIO, 0xce);
 
 #[derive(FromBytes, IntoBytes)]
@@ -39,25 +42,58 @@ struct Descriptor {
     bucket_size: u32,
 }
 
-/// Adds the statistics of a VM or of an idle vCPU to `totals`. Histograms are left out.
+/// Adds the statistics of a VM or of an idle vCPU to `totals`.
 pub(super) fn add(source: &impl AsRawFd, totals: &mut BTreeMap<String, u64>) -> io::Result<()> {
     let file = open(source)?;
-    let header: Header = read(&file, 0)?;
+    for (name, offset) in offsets(&file)? {
+        let total = totals.entry(name).or_default();
+        *total = total.saturating_add(read(&file, offset)?);
+    }
+    Ok(())
+}
+
+/// Where in the file each statistic is. Histograms are left out.
+fn offsets(file: &File) -> io::Result<BTreeMap<String, u64>> {
+    let header: Header = read(file, 0)?;
     let mut name = vec![0; header.name_size as usize];
     let stride = (size_of::<Descriptor>() + name.len()) as u64;
+    let mut offsets = BTreeMap::new();
     for index in 0..u64::from(header.descriptors) {
         let at = u64::from(header.descriptors_offset) + index * stride;
-        let descriptor: Descriptor = read(&file, at)?;
+        let descriptor: Descriptor = read(file, at)?;
         if descriptor.values != 1 {
             continue;
         }
         file.read_exact_at(&mut name, at + size_of::<Descriptor>() as u64)?;
         let name = CStr::from_bytes_until_nul(&name).map_err(io::Error::other)?;
-        let value: u64 = read(&file, u64::from(header.data_offset + descriptor.offset))?;
-        let total = totals.entry(name.to_string_lossy().into()).or_default();
-        *total = total.saturating_add(value);
+        let offset = u64::from(header.data_offset + descriptor.offset);
+        offsets.insert(name.to_string_lossy().into(), offset);
     }
-    Ok(())
+    Ok(offsets)
+}
+
+/// How often a vCPU has executed `invlpg`, and how often its whole TLB has been flushed.
+pub(crate) struct FlushCounters {
+    file: File,
+    offsets: [u64; 2],
+}
+
+impl FlushCounters {
+    /// `None` unless KVM sees every flush. With nested paging the CPU carries them out by itself.
+    pub fn open(vm: &VmHandle, cpu: usize) -> Option<Self> {
+        if Kind::detect() != Kind::Pvm {
+            return None;
+        }
+        let file = open(&*lock(vm.0.vcpus.get(cpu)?)).ok()?;
+        let all = offsets(&file).ok()?;
+        let offsets = [*all.get("invlpg")?, *all.get("tlb_flush")?];
+        Some(Self { file, offsets })
+    }
+
+    pub fn read(&self) -> io::Result<[u64; 2]> {
+        let [pages, whole] = self.offsets;
+        Ok([read(&self.file, pages)?, read(&self.file, whole)?])
+    }
 }
 
 #[expect(unsafe_code)]

@@ -2,7 +2,7 @@
 
 use std::{fs::OpenOptions, io, ops::Range, os::unix::fs::OpenOptionsExt, path::Path};
 
-use kvm_bindings::{KVMIO, kvm_userspace_memory_region};
+use kvm_bindings::{KVM_MEM_LOG_DIRTY_PAGES, KVMIO, kvm_userspace_memory_region};
 use kvm_ioctls::VmFd;
 use pagelab_abi::layout::{DEVICE_HOLE, LARGE_PAGE_SIZE, MAX_TASKS, MIB, PAGE_SIZE, memory_end};
 use rustix::mm::{Advice, madvise};
@@ -23,6 +23,8 @@ const SHADOW_TABLES: u64 = 8 * MAX_TASKS as u64;
 pub(crate) struct BackedVm {
     fd: VmFd,
     memory: GuestMemoryMmap,
+    /// KVM logs the guest's writes.
+    pub logged: bool,
 }
 
 impl BackedVm {
@@ -65,12 +67,12 @@ pub(crate) fn allocate(size: u64, windows: &[Window]) -> Result<GuestMemoryMmap,
 
 /// Gives each region of `memory` a slot in the VM.
 #[expect(unsafe_code)]
-pub(crate) fn install(fd: VmFd, memory: GuestMemoryMmap) -> Result<BackedVm, Error> {
-    let vm = BackedVm { fd, memory };
+pub(crate) fn install(fd: VmFd, memory: GuestMemoryMmap, logged: bool) -> Result<BackedVm, Error> {
+    let vm = BackedVm { fd, memory, logged };
     for (slot, region) in (0..).zip(vm.memory.iter()) {
         let description = kvm_userspace_memory_region {
             slot,
-            flags: 0,
+            flags: if logged { KVM_MEM_LOG_DIRTY_PAGES } else { 0 },
             guest_phys_addr: region.start_addr().0,
             memory_size: region.len(),
             userspace_addr: region.as_ptr() as u64,

@@ -9,6 +9,7 @@
 mod boot;
 mod counters;
 pub(crate) mod cpuid;
+mod dirty_log;
 mod gate;
 mod handle;
 mod lifecycle;
@@ -29,6 +30,7 @@ use pagelab_abi::layout::VGA_TEXT;
 use vm_memory::{Bytes, GuestAddress};
 use vmm_sys_util::eventfd::{EFD_CLOEXEC, EFD_NONBLOCK, EventFd};
 
+pub(crate) use self::{counters::FlushCounters, dirty_log::DirtyLog};
 use self::{cpuid::Features, handle::Machine, vcpu::Services};
 pub use self::{
     handle::{CpuState, Frozen, VmHandle},
@@ -78,7 +80,9 @@ impl Vm {
         let bus = Bus::new(config)?;
 
         let memory = memory::allocate(config.memory, &config.windows)?;
-        let vm = memory::install(kvm::create_vm(&kvm)?, memory)?;
+        let vm = kvm::create_vm(&kvm)?;
+        let logged = config.options.tlb_check && dirty_log::enable(&vm);
+        let vm = memory::install(vm, memory, logged)?;
         memory::allow_many_shadow_tables(vm.fd(), config.memory);
         let vcpus = boot::prepare(vm.fd(), vm.memory(), &features, config)?;
         let tsc_khz = vcpus[0].get_tsc_khz().trying("read the TSC's frequency")?;
@@ -117,6 +121,10 @@ impl Vm {
     /// Sets the observer, in place of any earlier one.
     pub fn observe(&mut self, observer: Box<dyn Observer>) {
         lock(&self.services.host).observer = observer;
+    }
+
+    pub(crate) fn sabotage(&mut self, how: Option<pagelab_wire::Sabotage>) {
+        lock(&self.services.host).sabotage = how;
     }
 
     /// Adds a subscriber to the event loop. The loop's thread is confined, and also serves the

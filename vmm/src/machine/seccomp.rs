@@ -14,7 +14,10 @@ use seccompiler::{
 };
 use vmm_sys_util::{ioctl_io_nr, ioctl_ior_nr, ioctl_iow_nr, ioctl_iowr_nr};
 
-use super::counters::KVM_GET_STATS_FD;
+use super::{
+    counters::KVM_GET_STATS_FD,
+    dirty_log::{KVM_CLEAR_DIRTY_LOG, KVM_GET_DIRTY_LOG},
+};
 use crate::{Error, error::Trying};
 
 ioctl_io_nr!(KVM_RUN, KVMIO, 0x80);
@@ -66,6 +69,8 @@ fn filter() -> Result<BpfProgram, BackendError> {
         KVM_GET_SREGS(),
         KVM_TRANSLATE(),
         KVM_GET_STATS_FD(),
+        KVM_GET_DIRTY_LOG(),
+        KVM_CLEAR_DIRTY_LOG(),
         FIONBIO,
         TCGETS,
         TCGETS2,

@@ -9,14 +9,18 @@ use pagelab_abi::{
     error::Errno,
     host::{Command, KernelTables, Stop},
     inspect::Record,
+    layout::Span,
 };
 
 use super::{Control, Hold, PauseAt, Watch, guest, hold::bare_facts};
 use crate::{
     End, Observer, ObserverResult, Outcome, VmHandle, gdb,
     inspect::{
-        Error, Result, Snapshot, State, dump::DUMP_MODE, output::AtomicFile, socket::Server,
-        tlb::Checker,
+        Error, Result, Snapshot, State,
+        dump::DUMP_MODE,
+        output::AtomicFile,
+        socket::Server,
+        tlb::{self, Checker},
     },
     trace::{Recorder, Ring},
 };
@@ -29,7 +33,7 @@ pub(super) struct Watcher {
     debugger: Option<gdb::Server>,
     ring: Option<Ring>,
     recorder: Option<Recorder>,
-    checker: Option<Checker>,
+    checker: Option<(Checker, tlb::Kvm)>,
     dump: Option<AtomicFile>,
     dumper: Option<JoinHandle<Result<()>>>,
 }
@@ -48,7 +52,9 @@ impl Watcher {
             dump: watch.dump.as_ref().map(create_dump).transpose()?,
             // Last, because it replaces an earlier trace at once.
             recorder: watch.trace.as_deref().map(Recorder::create).transpose()?,
-            checker: watch.tlb_check.then(|| Checker::new(&guest::hardware(vm))),
+            checker: watch
+                .tlb_check
+                .then(|| (Checker::new(&guest::hardware(vm)), tlb::Kvm::new(vm))),
             ring: None,
             dumper: None,
             control,
@@ -61,7 +67,7 @@ impl Watcher {
         };
         let records = ring.take(vm)?;
         ring.acknowledge(vm)?;
-        if let Some(checker) = &mut self.checker {
+        if let Some((checker, _)) = &mut self.checker {
             for event in records.events() {
                 checker.observe(&event?)?;
             }
@@ -144,14 +150,28 @@ impl Observer for Watcher {
 
     fn check_tlb(&mut self, vm: &VmHandle) -> ObserverResult {
         self.drain(vm)?;
-        if let Some(checker) = &mut self.checker {
-            checker.check(vm)?;
+        if let Some((checker, kvm)) = &mut self.checker {
+            let _frozen = vm.freeze();
+            checker.check(kvm)?;
+        }
+        Ok(())
+    }
+
+    fn copying(&mut self, vm: &VmHandle, from: &[Span]) -> ObserverResult {
+        if self.checker.is_some() {
+            self.drain(vm)?;
+        }
+        if let Some((checker, _)) = &mut self.checker {
+            checker.observe_copy(from)?;
         }
         Ok(())
     }
 
     fn stopped(&mut self, vm: &VmHandle, stop: Stop) -> ObserverResult<Command> {
         let ends = matches!(stop, Stop::Exit { .. });
+        if let Some((checker, _)) = &mut self.checker {
+            checker.observe_stop();
+        }
         self.arrive(vm, State::Stopped(stop));
         if ends {
             self.start_dump();
@@ -186,7 +206,9 @@ impl Observer for Watcher {
             self.finish_dump(vm, &outcome.end),
             self.drain(vm),
             self.recorder.take().map_or(Ok(()), Recorder::finish),
-            self.checker.take().map_or(Ok(()), Checker::verdict),
+            self.checker
+                .take()
+                .map_or(Ok(()), |(checker, _)| checker.verdict()),
         ];
         let errors = results.into_iter().filter_map(Result::err);
         let mut messages: Vec<_> = errors.map(|error| error.to_string()).collect();

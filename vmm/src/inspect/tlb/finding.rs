@@ -4,13 +4,21 @@ use std::fmt;
 
 use pagelab_abi::trace::Access;
 
-use super::shadow::Change;
+use super::change::Change;
 use crate::{
     inspect::{tables::summary, text::count, view::variant_name},
     trace::call_text,
 };
 
 const MAX_SHOWN: usize = 50;
+const MAX_CONTRADICTIONS_SHOWN: usize = 5;
+
+/// What was done with a frame while a stale entry still led to it.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Misuse {
+    Freed,
+    Copied,
+}
 
 /// Why the kernel edited a table. Each starts with a process id.
 #[derive(Clone, Copy, Debug)]
@@ -53,32 +61,34 @@ impl fmt::Display for Cause {
 
 /// The stale entries that one call left on one CPU.
 struct Finding {
-    /// The check, the cause's index in it, and the CPU.
-    key: (u64, usize, usize),
+    /// The cause's number, and the CPU.
+    key: (u64, usize),
     cause: Cause,
     example: Change,
-    freed: bool,
+    misuse: Option<Misuse>,
     others: u64,
 }
 
 #[derive(Default)]
 pub(super) struct Findings {
-    checks: u64,
+    causes: u64,
     shown: Vec<Finding>,
     /// Stale entries in all.
     entries: u64,
+    /// The last few places where KVM contradicts the trace, and how many there are.
+    contradictions: Vec<(Cause, String)>,
+    contradicted: u64,
 }
 
 impl Findings {
-    /// `freed` says that the entry's frame went back to the allocator before the flush.
-    pub fn add(&mut self, index: usize, cause: &Cause, cpu: usize, change: Change, freed: bool) {
-        let key = (self.checks, index, cpu);
+    pub fn add(&mut self, cause: Cause, cpu: usize, change: Change, misuse: Option<Misuse>) {
+        let key = (self.causes, cpu);
         self.entries += 1;
         if let Some(finding) = self.shown.iter_mut().find(|finding| finding.key == key) {
             finding.others += 1;
             // A page tells the user more than a table does.
             if finding.example.is_table() && !change.is_table() {
-                (finding.example, finding.freed) = (change, freed);
+                (finding.example, finding.misuse) = (change, misuse);
             }
             return;
         }
@@ -86,9 +96,9 @@ impl Findings {
         if self.shown.len() < MAX_SHOWN {
             self.shown.push(Finding {
                 key,
-                cause: *cause,
+                cause,
                 example: change,
-                freed,
+                misuse,
                 others: 0,
             });
         }
@@ -106,21 +116,41 @@ impl Findings {
         }
     }
 
-    pub fn next_check(&mut self) {
-        self.checks += 1;
+    pub fn contradict(&mut self, cause: Cause, text: String) {
+        self.contradicted += 1;
+        if self.contradictions.len() == MAX_CONTRADICTIONS_SHOWN {
+            self.contradictions.remove(0);
+        }
+        self.contradictions.push((cause, text));
+    }
+
+    /// What is added next belongs to another call or fault.
+    pub fn next_cause(&mut self) {
+        self.causes += 1;
     }
 
     pub fn is_empty(&self) -> bool {
-        self.entries == 0
+        self.entries == 0 && self.contradicted == 0
     }
 }
 
 impl fmt::Display for Findings {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let total = count(self.entries, "stale translation");
-        write!(out, "--tlb-check found {total}")?;
+        let counts = [
+            (self.entries, "stale translation"),
+            (self.contradicted, "false claim"),
+        ];
+        let found = counts.iter().filter(|(number, _)| *number != 0);
+        let found: Vec<String> = found.map(|(number, noun)| count(*number, noun)).collect();
+        write!(out, "--tlb-check found {}", found.join(" and "))?;
+        for (cause, text) in &self.contradictions {
+            write!(
+                out,
+                "\n  {cause} did not do what the trace says:\n    {text}"
+            )?;
+        }
         for finding in &self.shown {
-            let (change, cpu) = (finding.example, finding.key.2);
+            let (change, cpu) = (finding.example, finding.key.1);
             write!(
                 out,
                 "\n  {} left a stale TLB entry on CPU {cpu}:",
@@ -137,12 +167,13 @@ impl fmt::Display for Findings {
                 change.new.0,
                 summary(change.new),
             )?;
-            if finding.freed {
+            if let Some(misuse) = finding.misuse {
+                let what = match misuse {
+                    Misuse::Freed => "freed for reuse",
+                    Misuse::Copied => "copied out",
+                };
                 let frame = change.frame();
-                write!(
-                    out,
-                    "\n    frame {frame:#x} was freed for reuse before the flush"
-                )?;
+                write!(out, "\n    frame {frame:#x} was {what} before the flush")?;
             }
             if finding.others > 0 {
                 write!(out, "\n    and {} more like it", finding.others)?;

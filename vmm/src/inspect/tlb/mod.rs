@@ -1,34 +1,42 @@
 //! `--tlb-check`: finds the flushes that are missing.
 //!
-//! A CPU can hold translations only of the root it loaded last. The checker keeps a copy of each
-//! loaded root's tables, and after every call and fault compares it with guest memory. Each entry
-//! that was removed, narrowed or redirected is *stale* on the CPUs that had the root, until they
-//! flush it. The trace gives the order of edits, flushes and freed frames. An edit that the trace
-//! does not mention is found all the same, and counts as the first thing that the call did.
+//! A CPU can hold translations only of the root it loaded last. Each entry that is removed, narrowed
+//! or redirected is *stale* on the CPUs that have its root, until they flush it, and that must be
+//! before the call or fault ends. The trace gives the order of edits, flushes and freed frames.
+//!
+//! At each check the trace is held against what KVM knows: the tables in memory, each CR3, and the
+//! count of flushes. An edit that the trace does not mention counts as the first thing that the call did.
 
+mod change;
 mod finding;
+mod model;
 mod shadow;
 #[cfg(test)]
 mod tests;
+mod witness;
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap};
 
 use pagelab_abi::{
-    layout::{MAX_CPUS, MAX_TASKS, PAGE_SIZE},
-    pte::{Pte, level_size},
+    layout::{BOOT_TABLES, MAX_CPUS, MAX_TASKS, PAGE_SIZE, Span},
+    pte::Pte,
     trace::{Event, EventKind},
 };
 
+pub(super) use self::witness::Kvm;
 use self::{
-    finding::{Cause, Findings},
-    shadow::{Change, Shadow},
+    change::Change,
+    finding::{Cause, Findings, Misuse},
+    model::Tlb,
+    shadow::Shadows,
+    witness::{CpuReport, Flushes, Witness},
 };
-use super::{Error, Hardware, Result, source::Memory};
+use super::{Error, Hardware, Result};
 
 /// The most edits, flushes and frees in one call.
 const MAX_STEPS: usize = 1 << 24;
 
-/// Something in the trace that matters to a TLB.
+/// Something that matters to a TLB.
 #[derive(Clone, Copy)]
 enum Step {
     Edit {
@@ -44,84 +52,29 @@ enum Step {
         cpu: usize,
         root: u64,
     },
-    Free {
-        phys: u64,
-        len: u64,
-    },
+    /// Frames are freed or copied.
+    Use(Misuse, Span),
     /// The steps since the one before belong to a call or fault that is now over.
     End,
 }
 
-/// What one CPU may hold.
-#[derive(Default)]
-struct Tlb {
-    root: Option<u64>,
-    /// By address and level: the change that made the entry stale, and the index of its cause.
-    stale: BTreeMap<(u64, u8), (Change, usize)>,
-    /// The keys of stale entries that name tables. Any flush drops those.
-    stale_tables: Vec<(u64, u8)>,
-    /// For each frame that a stale entry holds, the keys of such entries.
-    frames: BTreeMap<u64, Vec<(u64, u8)>>,
-}
-
-impl Tlb {
-    fn make_stale(&mut self, change: Change, cause: usize) {
-        let key = (change.addr, change.level);
-        self.stale.entry(key).or_insert((change, cause));
-        self.frames.entry(change.frame()).or_default().push(key);
-        if change.is_table() {
-            self.stale_tables.push(key);
-        }
-    }
-
-    fn flush_page(&mut self, addr: u64) {
-        for level in 1..=3 {
-            self.stale.remove(&(addr & !(level_size(level) - 1), level));
-        }
-        for key in self.stale_tables.drain(..) {
-            self.stale.remove(&key);
-        }
-    }
-
-    fn load(root: Option<u64>) -> Self {
-        Self {
-            root,
-            ..Self::default()
-        }
-    }
-
-    /// Takes out the stale entries that hold any of these frames.
-    fn take_holders(&mut self, phys: u64, len: u64) -> Vec<(Change, usize)> {
-        let mut holders = Vec::new();
-        if self.stale.is_empty() {
-            return holders;
-        }
-        // A large page that starts lower down may reach the first frame.
-        let below = phys & !(level_size(2) - 1);
-        let large = self.frames.get_key_value(&below).filter(|_| below < phys);
-        for (_, keys) in self
-            .frames
-            .range(phys..phys.saturating_add(len))
-            .chain(large)
-        {
-            for key in keys {
-                let holds = |(change, _): &(Change, usize)| change.holds(phys, len);
-                if self.stale.get(key).is_some_and(holds) {
-                    holders.extend(self.stale.remove(key));
-                }
-            }
-        }
-        holders
-    }
+/// What the trace says of a CPU, as of its last event.
+#[derive(Clone)]
+struct Claim {
+    root: u64,
+    /// Since the last check.
+    flushes: Flushes,
+    /// KVM's count at the last check.
+    counted: Flushes,
 }
 
 pub(super) struct Checker {
-    max_tables: u64,
     /// As of the last check.
     tlbs: Vec<Tlb>,
-    /// The root of each CPU as of the last event.
-    loaded: Vec<Option<u64>>,
-    shadows: HashMap<u64, Shadow>,
+    claims: Vec<Claim>,
+    shadows: Shadows,
+    /// Since the last check: the edits that were not traced, by root.
+    untraced: Vec<(u64, Change)>,
     /// Since the last check. There is a cause for each [`Step::End`].
     steps: Vec<Step>,
     causes: Vec<Cause>,
@@ -135,11 +88,16 @@ pub(super) struct Checker {
 impl Checker {
     pub fn new(hardware: &Hardware) -> Self {
         let cpus = (hardware.cpus as usize).min(MAX_CPUS);
+        let claim = Claim {
+            root: BOOT_TABLES.start,
+            flushes: [0; 2],
+            counted: [0; 2],
+        };
         Self {
-            max_tables: hardware.memory / PAGE_SIZE,
             tlbs: (0..cpus).map(|_| Tlb::default()).collect(),
-            loaded: vec![None; cpus],
-            shadows: HashMap::new(),
+            claims: vec![claim; cpus],
+            shadows: Shadows::new(hardware.memory / PAGE_SIZE),
+            untraced: Vec::new(),
             steps: Vec::new(),
             causes: Vec::new(),
             calls: HashMap::new(),
@@ -150,15 +108,13 @@ impl Checker {
 
     pub fn observe(&mut self, event: &Event) -> Result<()> {
         let cpu = usize::from(event.cpu);
-        if cpu >= self.loaded.len() {
+        if cpu >= self.claims.len() {
             return Err(Error::Corrupt(format!(
                 "trace names CPU {cpu}, which it lacks"
             )));
         }
-        if self.steps.len() >= MAX_STEPS {
-            let limit = "--tlb-check cannot follow a call of more than 16 million steps";
-            return Err(Error::Other(limit.into()));
-        }
+        self.check_length()?;
+        self.current = (event.pid, event.tid);
         match event.kind {
             EventKind::Enter { number, args } => {
                 // Threads that exit leave their last call behind.
@@ -181,31 +137,58 @@ impl Checker {
                 old,
                 new,
                 ..
-            } => {
-                let change = Change::new(addr, level, Pte(old), Pte(new));
-                if change.needs_flush() && self.loaded.contains(&Some(root)) {
-                    self.step(event, Step::Edit { root, change });
-                }
-            }
+            } => self.edit(root, Change::new(addr, level, Pte(old), Pte(new)))?,
             EventKind::Flush {
                 addr: Some(addr), ..
-            } => self.step(event, Step::FlushPage { cpu, addr }),
+            } => {
+                self.claims[cpu].flushes[0] += 1;
+                self.steps.push(Step::FlushPage { cpu, addr });
+            }
             EventKind::Flush { root, .. } => {
-                self.loaded[cpu] = Some(root);
+                self.claims[cpu].root = root;
+                self.claims[cpu].flushes[1] += 1;
                 self.steps.push(Step::FlushAll { cpu, root });
             }
             EventKind::Free { phys, frames } => {
                 let len = frames.saturating_mul(PAGE_SIZE);
-                self.step(event, Step::Free { phys, len });
+                self.steps
+                    .push(Step::Use(Misuse::Freed, Span { addr: phys, len }));
+                self.shadows.forget(phys)?;
             }
             _ => {}
         }
         Ok(())
     }
 
-    fn step(&mut self, event: &Event, step: Step) {
-        self.current = (event.pid, event.tid);
-        self.steps.push(step);
+    /// The kernel copies `from`, after all the events so far.
+    pub fn observe_copy(&mut self, from: &[Span]) -> Result<()> {
+        self.steps
+            .extend(from.iter().map(|span| Step::Use(Misuse::Copied, *span)));
+        self.check_length()
+    }
+
+    /// The host has had the chance to write to guest memory.
+    pub fn observe_stop(&mut self) {
+        self.shadows.unwatch_all();
+    }
+
+    fn check_length(&self) -> Result<()> {
+        if self.steps.len() + self.untraced.len() >= MAX_STEPS {
+            let limit = "--tlb-check cannot follow a call of more than 16 million steps";
+            return Err(Error::Other(limit.into()));
+        }
+        Ok(())
+    }
+
+    fn edit(&mut self, root: u64, edit: Change) -> Result<()> {
+        let [untraced, own] = self.shadows.edit(root, edit)?;
+        self.untraced
+            .extend(untraced.into_iter().map(|change| (root, change)));
+        if self.claims.iter().any(|claim| claim.root == root) {
+            self.steps
+                .extend(own.into_iter().map(|change| Step::Edit { root, change }));
+        }
+        Ok(())
     }
 
     fn end(&mut self, cause: Cause) {
@@ -214,70 +197,84 @@ impl Checker {
     }
 
     /// Judges what happened since the last check. Every flush that is due must have been made.
-    pub fn check(&mut self, memory: &dyn Memory) -> Result<()> {
+    pub fn check(&mut self, witness: &mut dyn Witness) -> Result<()> {
         let (pid, tid) = self.current;
         self.end(Cause::call(pid, self.calls.get(&tid).copied()));
-        self.compare_tables(memory)?;
-        self.replay();
-        for (cpu, tlb) in self.tlbs.iter_mut().enumerate() {
-            for &(change, cause) in tlb.stale.values() {
-                self.findings
-                    .add(cause, &self.causes[cause], cpu, change, false);
-            }
-            *tlb = Tlb::load(tlb.root);
+        let cpus = witness.cpus()?;
+        let before = self.tlbs.iter().filter_map(|tlb| tlb.root);
+        let mut roots: BTreeSet<u64> = cpus.iter().map(|cpu| cpu.root).collect();
+        // A root that is no longer loaded matters only if it has not been freed.
+        roots.extend(before.filter(|root| self.shadows.has(*root)));
+        let mut untraced = std::mem::take(&mut self.untraced);
+        untraced.extend(self.shadows.refresh(witness, &roots)?);
+        for (root, change) in untraced {
+            make_stale(&mut self.tlbs, root, change);
         }
-        self.findings.next_check();
+        self.replay();
+        for (cpu, report) in cpus.iter().enumerate().take(self.claims.len()) {
+            self.verify(cpu, report);
+        }
         self.steps.clear();
         self.causes.clear();
-
-        self.shadows
-            .retain(|root, _| self.loaded.contains(&Some(*root)));
-        for &root in self.loaded.iter().flatten() {
-            if !self.shadows.contains_key(&root) {
-                let shadow = Shadow::copy(memory, root, self.max_tables)?;
-                self.shadows.insert(root, shadow);
-            }
-        }
-        Ok(())
-    }
-
-    /// Brings the copies up to date, and makes stale whatever changed without an event.
-    fn compare_tables(&mut self, memory: &dyn Memory) -> Result<()> {
-        let mut traced = HashSet::new();
-        for step in &self.steps {
-            if let Step::Edit { root, change } = step {
-                traced.insert((*root, change.addr, change.level));
-            }
-        }
-        for (&root, shadow) in &mut self.shadows {
-            let changes = shadow.refresh(memory, self.max_tables)?;
-            for change in changes {
-                if !traced.contains(&(root, change.addr, change.level)) {
-                    make_stale(&mut self.tlbs, root, change, 0);
-                }
-            }
-        }
         Ok(())
     }
 
     fn replay(&mut self) {
-        let mut cause = 0;
+        let mut causes = self.causes.iter().peekable();
         for &step in &self.steps {
+            let Some(&&cause) = causes.peek() else { return };
             match step {
-                Step::Edit { root, change } => make_stale(&mut self.tlbs, root, change, cause),
+                Step::Edit { root, change } => make_stale(&mut self.tlbs, root, change),
                 Step::FlushPage { cpu, addr } => self.tlbs[cpu].flush_page(addr),
                 Step::FlushAll { cpu, root } => self.tlbs[cpu] = Tlb::load(Some(root)),
-                Step::Free { phys, len } => {
+                Step::Use(misuse, span) => {
+                    let matters = match misuse {
+                        Misuse::Freed => |_| true,
+                        Misuse::Copied => Change::lets_write,
+                    };
                     for (cpu, tlb) in self.tlbs.iter_mut().enumerate() {
-                        for (change, cause) in tlb.take_holders(phys, len) {
-                            self.findings
-                                .add(cause, &self.causes[cause], cpu, change, true);
+                        for change in tlb.take_holders(span, matters) {
+                            self.findings.add(cause, cpu, change, Some(misuse));
                         }
                     }
                 }
-                Step::End => cause += 1,
+                Step::End => {
+                    for (cpu, tlb) in self.tlbs.iter_mut().enumerate() {
+                        tlb.take_stale()
+                            .for_each(|change| self.findings.add(cause, cpu, change, None));
+                    }
+                    self.findings.next_cause();
+                    causes.next();
+                }
             }
         }
+    }
+
+    /// Holds what the trace says of a CPU against what KVM says, and goes on from the truth.
+    fn verify(&mut self, cpu: usize, report: &CpuReport) {
+        let (claim, cause) = (&mut self.claims[cpu], self.causes[0]);
+        if claim.root != report.root {
+            let (claimed, real) = (claim.root, report.root);
+            let text = format!("CPU {cpu} has {real:#x} in CR3, and not {claimed:#x}");
+            self.findings.contradict(cause, text);
+        }
+        for (kind, name) in ["invlpg", "full flushes"].into_iter().enumerate() {
+            let Some(counted) = report.flushes else { break };
+            let (real, claimed) = (
+                counted[kind].saturating_sub(claim.counted[kind]),
+                claim.flushes[kind],
+            );
+            if real < claimed {
+                let text = format!("KVM counted {real} {name} on CPU {cpu}, and not {claimed}");
+                self.findings.contradict(cause, text);
+            }
+        }
+        *claim = Claim {
+            root: report.root,
+            flushes: [0; 2],
+            counted: report.flushes.unwrap_or_default(),
+        };
+        self.tlbs[cpu].root = Some(report.root);
     }
 
     /// Fails with the findings, if there are any.
@@ -290,8 +287,8 @@ impl Checker {
     }
 }
 
-fn make_stale(tlbs: &mut [Tlb], root: u64, change: Change, cause: usize) {
+fn make_stale(tlbs: &mut [Tlb], root: u64, change: Change) {
     for tlb in tlbs.iter_mut().filter(|tlb| tlb.root == Some(root)) {
-        tlb.make_stale(change, cause);
+        tlb.make_stale(change);
     }
 }
