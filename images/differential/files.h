@@ -206,9 +206,9 @@ static void report_status(int outcome, const struct stat *status)
         report("size %ld ", (long)status->st_size);
     bool is_mapped = false;
     for (size_t i = 0; i < notes->mapped_count; i++)
-        is_mapped |= notes->mapped[i] == status->st_ino;
-    if (!is_mapped && !S_ISFIFO(status->st_mode))
-        report("time %ld", status->st_mtime < LONG_AGO ? (long)status->st_mtime : -1);
+        is_mapped |= S_ISREG(status->st_mode) && notes->mapped[i] == status->st_ino;
+    if (!is_mapped && !S_ISFIFO(status->st_mode) && status->st_mtime < LONG_AGO)
+        report("time %ld", (long)status->st_mtime);
 }
 
 // SLOT

@@ -226,8 +226,12 @@ impl<H: Hardware> Memory<H> {
         )?;
         let mut added: Vec<Range<u64>> = Vec::new();
         let result = indices.into_iter().try_for_each(|index| {
-            if self.object(id).pages.contains_key(&index) || self.object(id).frame(index).is_some()
-            {
+            let stored = self.object(id).pages.get(&index).copied();
+            // On tmpfs, a page that is reserved twice becomes data.
+            if let Some(Stored::Resident(frame)) = stored {
+                self.frames[frame].set(FrameFlags::RESERVED, false);
+            }
+            if stored.is_some() || self.object(id).frame(index).is_some() {
                 return Ok(());
             }
             self.admit(2 * size_of_val(added.as_slice()))?;

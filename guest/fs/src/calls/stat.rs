@@ -14,6 +14,7 @@ use zerocopy::{Immutable, IntoBytes};
 
 use crate::{
     Call, PAGE_SIZE,
+    synthetic::Kind,
     tree::{Attributes, Body, Entry, shares::WRONG_REPLY, split_device},
 };
 
@@ -180,6 +181,14 @@ impl Call<'_> {
             ),
             (Body::Folder, _) => ((entry.child_count() as u64 + 2) * FOLDER_ENTRY_BYTES, 0),
             (Body::Symlink(target), _) => (target.len() as u64, 0),
+            // Linux gives a descriptor's link this size, whatever it says.
+            (
+                Body::Synthetic {
+                    path,
+                    kind: Kind::Shortcut(_),
+                },
+                _,
+            ) if path.contains("/fd/") => (64, 0),
             _ => (0, 0),
         };
         let words = |time: Time| [time.seconds, time.nanos.into()];
