@@ -111,12 +111,36 @@ pub fn run_empty_vm() -> Result<(), Error> {
         ..kvm_regs::default()
     };
     (vcpu.set_sregs(&sregs).and_then(|()| vcpu.set_regs(&regs))).trying("set a vCPU's state")?;
+    let mut retries = Retries::default();
     loop {
         match vcpu.run() {
             Ok(VcpuExit::IoOut(..)) => return Ok(()),
-            Err(error) if error.errno() == libc::EINTR => {}
+            Err(error) if retries.allow(&error.into()) => {}
             Ok(exit) => return Err(io::Error::other(format!("{exit:?}"))).trying("run a vCPU"),
             Err(error) => return Err(error).trying("run a vCPU"),
+        }
+    }
+}
+
+/// Decides which of one vCPU's failures to run are worth another try.
+#[derive(Default)]
+pub(crate) struct Retries {
+    shortages: u8,
+}
+
+impl Retries {
+    /// The first `KVM_RUN` starts a worker thread. Some kernels, such as Ubuntu's 6.8, report a
+    /// signal that arrives just then as ENOMEM. A real shortage lasts.
+    const MOST_SHORTAGES: u8 = 8;
+
+    pub fn allow(&mut self, error: &io::Error) -> bool {
+        match error.raw_os_error() {
+            Some(libc::EINTR | libc::EAGAIN) => true,
+            Some(libc::ENOMEM) if self.shortages < Self::MOST_SHORTAGES => {
+                self.shortages += 1;
+                true
+            }
+            _ => false,
         }
     }
 }
@@ -173,4 +197,18 @@ pub(crate) fn create_vm(kvm: &Kvm) -> Result<VmFd, Error> {
     };
     (vm.enable_cap(&split_irqchip)).trying("create the local APICs")?;
     Ok(vm)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_passing_shortage_is_retried_and_a_lasting_one_is_not() {
+        let mut retries = Retries::default();
+        let mut allow = |errno| retries.allow(&io::Error::from_raw_os_error(errno));
+        assert!(allow(libc::ENOMEM) && !allow(libc::EFAULT));
+        assert!(!(0..100).all(|_| allow(libc::ENOMEM)));
+        assert!((0..100).all(|_| allow(libc::EINTR)));
+    }
 }

@@ -130,6 +130,7 @@ impl Cpu {
         area.shared.on_kernel_fault = kernel_fault as *const () as u64;
         area.tss.rsp0 = cpu.ring_0_stack();
         area.tss.port_map = Tss::NO_PORTS;
+        area.tss.fence = u8::MAX;
 
         cpu.write_msr(MSR_STAR, KERNEL_CODE << 32);
         // Ring 0 must not be interrupted on a program's stack. But where `syscall` stays in ring 3,

@@ -41,14 +41,17 @@ pub struct Tss {
     unused: [u8; 90],
     /// The offset of `ports`, or [`Self::NO_PORTS`].
     pub port_map: u16,
-    /// Zeroes allow every port below the monitor's own; the segment's limit denies the rest.
-    ports: [u8; CALL_PORT as usize / 8 + 1],
+    /// Zeroes allow every port below the monitor's own.
+    ports: [u8; CALL_PORT as usize / 8],
+    /// All ones. The CPU reads the map two bytes at a time, so the segment must include this one.
+    /// Its limit denies the ports beyond.
+    pub fence: u8,
 }
 
 impl Tss {
     pub const ALL_PORTS: u16 = offset_of!(Self, ports) as u16;
     pub const NO_PORTS: u16 = u16::MAX;
-    const LIMIT: u64 = Self::ALL_PORTS as u64 + CALL_PORT as u64 / 8 - 1;
+    const LIMIT: u64 = offset_of!(Self, fence) as u64;
 }
 
 const fn area(cpu: usize) -> u64 {

@@ -109,3 +109,27 @@ CASE(a_forged_signal_frame_kills_only_its_process)
             __asm__ volatile("mov %0, %%rsp; syscall" : : "r"(stacks[i]), "a"(SYS_rt_sigreturn));
         }
 }
+
+static void load_misaligned_under_check(void *buffer)
+{
+    __asm__ volatile("sub $128, %%rsp; pushfq; orl $0x40000, (%%rsp); popfq\n"
+                     // A system call in between must neither trip on the flag nor clear it.
+                     "mov $39, %%eax; syscall\n"
+                     "movl 1(%0), %%eax\n"
+                     "pushfq; andl $~0x40000, (%%rsp); popfq; add $128, %%rsp"
+                     :
+                     : "r"(buffer)
+                     : "rax", "rcx", "r11", "memory", "cc");
+}
+
+CASE(a_misaligned_load_raises_sigbus_under_the_alignment_check_flag)
+{
+    pid_t child = OK(fork());
+    if (child == 0) {
+        load_misaligned_under_check(map_private(PAGE));
+        _exit(0);
+    }
+    int status;
+    OK(waitpid(child, &status, 0));
+    CHECK_EQ(WTERMSIG(status), SIGBUS);
+}

@@ -44,6 +44,21 @@ CASE(an_unused_port_reads_as_ones_in_each_width)
     CHECK_EQ(in32(UNUSED_PORT), 0xffffffff);
 }
 
+static void read_the_monitors_first_port(void *unused)
+{
+    (void)unused;
+    in8(0xf000);
+}
+
+CASE(the_privilege_ends_exactly_at_the_monitors_ports)
+{
+    OK(ThreadCtl(_NTO_TCTL_IO, 0));
+    for (uintptr_t port = 0xeff0; port < 0xf000; port++)
+        CHECK_EQ(in8(port), 0xff);
+    CHECK_EQ(in32(0xeffc), 0xffffffff);
+    CHECK_EQ(fault_of(read_the_monitors_first_port, NULL).signal, SIGSEGV);
+}
+
 CASE(the_privilege_does_not_leak_to_another_process)
 {
     struct peer peer = fork_peer();

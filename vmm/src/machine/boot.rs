@@ -24,8 +24,8 @@ use crate::{Config, Error, error::Trying};
 
 static KERNEL: &[u8] = include_bytes!(env!("PAGELAB_KERNEL"));
 
-/// PE, MP, ET, NE, WP and PG.
-const CR0: u64 = 1 | 1 << 1 | 1 << 4 | 1 << 5 | 1 << 16 | 1 << 31;
+/// PE, MP, ET, NE, WP, AM and PG.
+const CR0: u64 = 1 | 1 << 1 | 1 << 4 | 1 << 5 | 1 << 16 | 1 << 18 | 1 << 31;
 /// PAE, OSFXSR, OSXMMEXCPT, FSGSBASE and OSXSAVE.
 const CR4: u64 = 1 << 5 | 1 << 9 | 1 << 10 | 1 << 16 | 1 << 18;
 /// SCE, LME, LMA and NXE.

@@ -16,6 +16,7 @@ use crate::{
     End,
     devices::{Bus, FLOATING},
     host::Host,
+    kvm::Retries,
     text::describe,
 };
 
@@ -44,6 +45,8 @@ enum Work {
     Unbacked(u64),
     /// The guest cannot go on.
     Crash(String),
+    /// The CPU refused to enter the guest, for this reason of its own.
+    Refused(u64),
     /// KVM cannot go on.
     Fail(io::Error),
 }
@@ -63,6 +66,7 @@ pub(super) fn spawn(vm: &VmHandle, index: usize, services: &Arc<Services>) -> io
 
 fn run(vm: &VmHandle, index: usize, services: &Services) {
     let enter = || enter(&mut lock(&vm.0.vcpus[index]), &services.bus);
+    let mut retries = Retries::default();
     while let Some(work) = vm.0.gate.pass(enter) {
         match work {
             Work::None => {}
@@ -86,6 +90,8 @@ fn run(vm: &VmHandle, index: usize, services: &Services) {
             }
             Work::Unbacked(_) => {}
             Work::Crash(what) => lock(&services.host).panic(vm, format!("vCPU {index} {what}")),
+            Work::Refused(reason) => vm.finish(End::Failed(refusal(index, reason)), None),
+            Work::Fail(error) if retries.allow(&error) => {}
             Work::Fail(error) => vm.finish(End::Failed(explain(&error)), None),
         }
     }
@@ -124,6 +130,7 @@ fn enter(vcpu: &mut VcpuFd, bus: &Mutex<Bus>) -> Work {
         }
         Ok(VcpuExit::MmioWrite(addr, _)) => Work::Unbacked(addr),
         Ok(VcpuExit::Intr) => Work::None,
+        Ok(VcpuExit::FailEntry(reason, _)) => Work::Refused(reason),
         Ok(exit) => {
             let what = match exit {
                 VcpuExit::Shutdown => "had a triple fault".into(),
@@ -132,7 +139,6 @@ fn enter(vcpu: &mut VcpuFd, bus: &Mutex<Bus>) -> Work {
             };
             Work::Crash(format!("{what}{}", whereabouts(vcpu).unwrap_or_default()))
         }
-        Err(error) if [libc::EINTR, libc::EAGAIN].contains(&error.errno()) => Work::None,
         Err(error) => Work::Fail(error.into()),
     }
 }
@@ -157,6 +163,13 @@ fn whereabouts(vcpu: &VcpuFd) -> Option<String> {
         " at {:#x} in ring {} (rsp {:#x}, cr2 {:#x}, cr3 {:#x})",
         regs.rip, sregs.ss.dpl, regs.rsp, sregs.cr2, sregs.cr3
     ))
+}
+
+fn refusal(index: usize, reason: u64) -> String {
+    format!(
+        "the CPU refused to enter vCPU {index} (hardware reason {reason:#x}), a fault of the \
+         monitor or of the host's KVM and not of the guest; `dmesg` may say more"
+    )
 }
 
 fn explain(error: &io::Error) -> String {
