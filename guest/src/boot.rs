@@ -52,7 +52,7 @@ fn read_sabotage(options: Options) -> Option<Sabotage> {
     }
 }
 
-fn read_boot_record() -> BootRecord {
+fn read_boot_record() -> (BootRecord, Vec<wire::Link>) {
     let mut bytes = vec![0; PAGE_SIZE as usize];
     loop {
         let Ok(Reply::Count(len)) = host::call(&Request::Boot {
@@ -79,7 +79,7 @@ fn start(cpu: Cpu, memory: u64) -> Box<Kernel> {
     heap::reserve(physical::carve::<u8>((memory / 128).clamp(MIB, 4 * MIB) as usize).1);
 
     let options = read_options();
-    let boot = read_boot_record();
+    let (boot, links) = read_boot_record();
     let tracer = (options.trace || options.tlb_check).then(Tracer::new);
     let trace = tracer.as_ref().map(Tracer::span).unwrap_or_default();
     let between = |addr: u64, end: u64| Span {
@@ -135,8 +135,8 @@ fn start(cpu: Cpu, memory: u64) -> Box<Kernel> {
         trace,
     }));
 
-    let (files, context) =
-        Files::new(&mut *kernel, &boot).expect("the first files fit in the smallest machine");
+    let (files, context) = Files::new(&mut *kernel, &boot, &links)
+        .expect("the first files fit in the smallest machine");
     (kernel.files, kernel.first_context) = (Some(Box::new(files)), Some(context));
     kernel.attend();
     for companion in &boot.companions {

@@ -1,6 +1,7 @@
 // A kernel that skips its TLB flushes lets a program read memory it has lost; the host notices.
 // pagelab: --sabotage skip-flush --tlb-check
 // pagelab-expect: 125
+// pagelab-unchecked: 1
 //
 // The program reads a page, so that the CPU caches its translation, and then takes the page away
 // in two ways. The page tables change at once. The CPU finds out only when the kernel flushes it.

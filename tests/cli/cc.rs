@@ -77,6 +77,57 @@ fn old_c_compiles_where_the_compiler_would_refuse_it() {
 }
 
 #[test]
+fn c23_is_the_default_only_for_sources_that_it_accepts() {
+    let desk = Desk::empty();
+    // Stands for a new compiler, whichever one this host has.
+    write_script(
+        &desk,
+        "cc23",
+        r#"case $* in *-std=gnu17*) exec cc "$@"; esac
+           exec cc -std=gnu2x -Dbool=_Bool "$@""#,
+    );
+    desk.write(
+        "old.c",
+        "typedef int bool; f() { return; } main() { f(1); return 3; }",
+    );
+    desk.write("new.c", "int main(void) { bool b = 1; return 2 + b; }");
+    for source in ["old.c", "new.c"] {
+        let with_it = |line: &str| harness::run(desk.command(line).env("CC", desk.path("cc23")));
+        with_it(&format!("run {source}")).assert_status(3);
+        with_it(&format!("cc -MD -c {source}")).assert_status(0);
+    }
+    let made = [
+        "cc23", "new.c", "new.d", "new.o", "old.c", "old.d", "old.o", "text",
+    ];
+    assert_eq!(crate::names_in(&desk.path("")), made);
+}
+
+#[test]
+fn without_a_static_c_library_programs_are_dynamic_and_doctor_says_so() {
+    let desk = Desk::empty();
+    desk.copy_program("rules.c");
+    write_script(
+        &desk,
+        "dynamic-cc",
+        r#"case " $* " in
+           *=libc.a*) echo libc.a ;;
+           *" -static"*) echo cannot find -lc >&2; exit 1 ;;
+           *) exec cc "$@" ;;
+           esac"#,
+    );
+    let with_it = |line| {
+        let mut command = desk.command(line);
+        command.env("PAGELAB_CACHE", desk.path("cache"));
+        harness::run(command.env("CC", desk.path("dynamic-cc"))).assert_status(0)
+    };
+    assert_has(&with_it("doctor").stdout, "links dynamically");
+    assert_has(&with_it("demo").stdout, "\nHello world!\n");
+    assert_eq!(with_it("run --personality aix rules.c").stdout, "refuses\n");
+    with_it("cc -o rules rules.c");
+    assert!(!is_static(&desk, "rules"));
+}
+
+#[test]
 fn cc_may_name_pagelab_itself() {
     let desk = Desk::empty();
     desk.copy_program("rules.c");
@@ -103,7 +154,11 @@ fn a_missing_compiler_is_named() {
 #[test]
 fn built_in_programs_are_compiled_once() {
     let desk = Desk::empty();
-    write_script(&desk, "counting-cc", "echo run >> log; exec cc \"$@\"");
+    write_script(
+        &desk,
+        "counting-cc",
+        "case $* in *hello.c*) echo run >> log; esac; exec cc \"$@\"",
+    );
     let demo = || {
         let mut command = desk.command("demo hello");
         command.env("CC", desk.path("counting-cc"));

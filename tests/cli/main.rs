@@ -5,10 +5,12 @@ mod harness;
 
 mod cc;
 mod demo;
+mod examples;
 mod help;
 mod mishaps;
 mod reports;
 mod run;
+mod suite_options;
 mod suites;
 
 use std::{

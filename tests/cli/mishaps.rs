@@ -52,7 +52,7 @@ fn a_signal_ends_a_run_and_removes_its_files() {
 }
 
 #[test]
-fn ctrl_c_ends_a_suite_without_half_a_report() {
+fn ctrl_c_ends_a_suite_and_keeps_its_finished_tests() {
     let desk = Desk::with(&["exit0", "hang1", "hang2", "hang3"]);
     let line = "test --tap --junit out.xml --jobs 2 --timeout 0 .";
     let mut running = harness::spawn(&mut desk.command(line));
@@ -63,7 +63,9 @@ fn ctrl_c_ends_a_suite_without_half_a_report() {
     let finished = running.finish().assert_status(130);
     assert_one_message(&finished, "interrupted");
     assert_eq!(finished.stdout, "Bail out! interrupted by SIGINT\n");
-    assert_eq!(names_in(&desk.path("")).len(), 4);
+    let xml = desk.read("out.xml");
+    assert_has(&xml, r#"tests="4" failures="0" errors="3""#);
+    assert_eq!(xml.matches("not finished: interrupted").count(), 3);
 }
 
 #[test]

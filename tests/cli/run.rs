@@ -195,3 +195,37 @@ fn a_c_file_cannot_share_the_host_with_itself() {
     let finished = desk.pagelab("run greedy.c").assert_status(126);
     assert_one_message(&finished, "outside {dir}");
 }
+
+#[test]
+fn a_mistyped_option_line_is_followed_or_refused() {
+    let desk = Desk::empty();
+    let act = std::fs::read_to_string(harness::repo("tests/cli/programs/act.c")).unwrap();
+    desk.write("a.c", format!("/* Pagelab:\u{a0}--mem 64M */\n{act}"));
+    assert!(
+        desk.pagelab("run a.c size")
+            .stdout
+            .starts_with("at most 64 MiB")
+    );
+    desk.write("a.c", format!("// pagelab: \u{2013}mem 64M\n{act}"));
+    let refused = desk.pagelab("run a.c size").assert_status(126);
+    assert_one_message(
+        &refused,
+        "line 1: '\u{2013}mem' starts with a typographic dash",
+    );
+}
+
+#[test]
+fn an_option_that_never_takes_effect_says_so() {
+    let desk = Desk::with(&["exit0"]);
+    for (options, remark) in [
+        ("--fail-alloc 999", "--fail-alloc 999 never fired"),
+        (
+            "--socket vm --pause-at checkpoint=x",
+            "checkpoint=x never fired",
+        ),
+        ("--share .:/proc/self/x", "is not shared"),
+    ] {
+        let finished = desk.pagelab(&format!("run {options} ./exit0"));
+        assert_one_message(&finished.assert_status(0), remark);
+    }
+}

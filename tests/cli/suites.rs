@@ -14,7 +14,7 @@ pub fn report(desk: &Desk, options: &str, status: i32) -> Value {
 }
 
 /// One field of every test.
-fn column(report: &Value, field: &str) -> Value {
+pub fn column(report: &Value, field: &str) -> Value {
     let tests = report["tests"].as_array().unwrap();
     tests.iter().map(|test| test[field].clone()).collect()
 }
@@ -58,7 +58,7 @@ fn running_nothing_is_a_failure() {
         ("--mem 1M t", "too little memory"),
         ("--share missing t", "missing"),
         ("--junit t/exit0 t", "name another file"),
-        ("--junit missing/report.xml t", "missing/report.xml"),
+        ("--junit t/exit0/report.xml t", "t/exit0"),
     ] {
         let finished = desk.pagelab(&format!("test {options}")).assert_status(1);
         assert_one_message(&finished, text);

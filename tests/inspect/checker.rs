@@ -65,7 +65,10 @@ fn a_passing_untraced_edit_is_found_among_many_tables() {
     let lab = Lab::new();
     let vm = lab.paused("--tlb-check", program("narrow"), &[]);
     let root = address(&lab.json("vm walk 0x40000000")["levels"][0]["table"]);
-    lab.text(&format!("vm write --pid 2 0x40000000 {:016x}", root.swap_bytes()));
+    lab.text(&format!(
+        "vm write --pid 2 0x40000000 {:016x}",
+        root.swap_bytes()
+    ));
     lab.text("vm resume");
     vm.finish()
         .assert_status(125)
@@ -79,7 +82,7 @@ fn each_kind_of_sabotage_is_caught() {
     let run = |options: &str, name: &str| {
         lab.run(
             &format!("--swap 16M --timeout 60 --tlb-check {options}"),
-            &program(name),
+            program(name),
         )
     };
     run("", "churn").assert_status(0);
@@ -119,7 +122,7 @@ fn each_kind_of_sabotage_is_caught() {
 fn a_flush_that_is_only_traced_is_caught_where_kvm_counts_them() {
     let faked = Lab::new().run(
         "--swap 16M --tlb-check --sabotage fake-flush",
-        &program("churn"),
+        program("churn"),
     );
     let counts = kvm::probe().unwrap().kind == kvm::Kind::Pvm;
     for text in [

@@ -106,3 +106,81 @@ fn gdb_opens_a_dump_for_a_backtrace_and_variables() {
         );
     }
 }
+
+const ELSEWHERE: [&str; 5] = [
+    "by-child",
+    "private-swapped",
+    "shared-swapped",
+    "untouched",
+    "host",
+];
+
+/// A dump of `elsewhere.c`, whose share has changed since.
+fn dump_with_pages_elsewhere() -> Lab {
+    let lab = Lab::new();
+    fs::create_dir(lab.path("share")).unwrap();
+    fs::write(lab.path("share/text"), "host").unwrap();
+    lab.run(
+        "--swap 16M --share share:/data --dump core",
+        program("elsewhere"),
+    )
+    .assert_status(139);
+    fs::write(lab.path("share/text"), "later").unwrap();
+    lab
+}
+
+#[test]
+fn a_dump_holds_pages_that_the_program_has_not_mapped_in() {
+    let lab = dump_with_pages_elsewhere();
+    let pid = lab.main_pid("core");
+    for (slot, text) in ELSEWHERE.iter().enumerate() {
+        let line = format!("core read --pid {pid} 0x10{slot}00000 {} --raw", text.len());
+        assert_eq!(lab.text(&line), *text);
+    }
+    let past_the_end = lab.pagelab(&format!("inspect core read --pid {pid} 0x10401000 1"));
+    past_the_end.assert_status(125);
+}
+
+#[test]
+#[ignore = "needs gdb; .ci/run runs it"]
+fn gdb_reads_those_pages_too_and_the_fatal_signal() {
+    let lab = dump_with_pages_elsewhere();
+    let reads: String = (0..5)
+        .map(|slot| format!("x/s 0x10{slot}00000\n"))
+        .collect();
+    let script = format!("core-file core\n{reads}print $_siginfo._sifields._sigfault.si_addr");
+    let session = run(&mut lab.gdb(&program("elsewhere"), &script)).assert_status(0);
+    assert_in_order(
+        &session.stdout,
+        &[&ELSEWHERE[..], &["(void *) 0x123"]].concat(),
+    );
+}
+
+#[test]
+fn no_output_takes_the_place_of_a_dump_a_trace_a_source_or_a_program() {
+    let lab = Lab::new();
+    lab.pagelab("run --dump run.core --trace run.trace hello")
+        .assert_status(0);
+    fs::write(lab.path("a.c"), "int main(void) {}").unwrap();
+    fs::copy(program("scene"), lab.path("scene")).unwrap();
+    let contents = || {
+        lab.files()
+            .iter()
+            .map(|name| fs::read(lab.path(name)).unwrap())
+            .collect::<Vec<_>>()
+    };
+    let before = contents();
+    for (line, what) in [
+        ("inspect run.core report run.trace", "is a trace"),
+        ("inspect run.core screen --png a.c", "is a source file"),
+        ("run --trace run.core hello", "is a dump"),
+        ("run --dump run.trace hello", "is a trace"),
+        ("run --dump a.c hello", "is a source file"),
+        ("run --dma-out scene hello", "is a program"),
+    ] {
+        lab.refuses(line, what);
+    }
+    assert!(contents() == before);
+    lab.pagelab("run --dump run.core --trace run.trace hello")
+        .assert_status(0);
+}

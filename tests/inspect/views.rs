@@ -5,7 +5,7 @@ use std::fs;
 use serde_json::json;
 
 use crate::{
-    harness::Background,
+    harness::{Background, run},
     subject::{Lab, address, assert_in_order, only, program},
 };
 
@@ -239,7 +239,7 @@ fn bad_requests_are_refused_by_their_cause() {
         for (view, message) in [
             ("maps --pid 999".into(), "no process 999"),
             ("walk 0x800000000000".into(), "not canonical"),
-            ("walk b8000".into(), "such as 4096, 4K or 0xb8000"),
+            ("walk counter".into(), "such as 0xb8000, b8000"),
             (
                 "who 0x90000000".into(),
                 "no memory at physical address 0x90000000",
@@ -296,4 +296,23 @@ fn the_paused_vga_demo_shows_its_sharing_and_reads_the_host_s_write() {
         &output,
         &["user: reads \"Jello world!\"", "creator: reads \"Jello"],
     );
+}
+
+#[test]
+fn a_long_read_is_streamed_and_a_shortage_is_a_failure() {
+    let lab = Lab::new();
+    lab.run("--dump core", program("vast")).assert_status(0);
+    let (pagelab, pid) = (env!("CARGO_BIN_EXE_pagelab"), lab.main_pid("core"));
+    let limited = |kib: u32, rest: &str| {
+        let script = format!("ulimit -d {kib}; '{pagelab}' inspect core {rest}");
+        run(lab.tool("sh").args(["-c", &script]))
+    };
+    let read = limited(
+        100_000,
+        &format!("read --pid {pid} 0000000100000000 256M --raw | wc -c"),
+    );
+    assert_eq!(read.stdout.trim(), (256 << 20).to_string(), "{read:?}");
+    limited(8_000, "report out.html")
+        .assert_status(125)
+        .assert_stderr_has("out of memory");
 }

@@ -56,6 +56,6 @@ fn the_input_is_not_lost_to_being_the_output_too() {
     fs::write(dir.path().join("file"), "precious").unwrap();
     let mut command = guest(&["--dma-in", "file", "--dma-out", "./file"], "dma");
     let done = run(command.current_dir(&dir)).assert_status(125);
-    done.assert_stderr_has("also the DMA input");
+    done.assert_stderr_has("./file is an input");
     assert_eq!(fs::read(dir.path().join("file")).unwrap(), b"precious");
 }

@@ -90,7 +90,80 @@ fn a_missing_loader_or_library_is_named() {
     let library = compile_with(SOURCE, &["-shared", "-fPIC", "-Wl,-soname,libabsent.so"]);
     assert_refused(&library, 126, "a shared library");
     let needy = compile_with(SOURCE, &["-Wl,--no-as-needed", library.to_str().unwrap()]);
-    assert_refused(needy, 127, "libabsent.so");
+    launch(needy).assert_status(127).assert_stderr_has(
+        "needs libabsent.so, which was not found: name its folder with --env LD_LIBRARY_PATH",
+    );
+}
+
+/// In `folder`: `bin/program`, which prints its own path, needs `lib/libouter.so`, which needs
+/// `far/libinner.so`. Both are links, and `secret` lies beside each.
+fn install_with_libraries(folder: &Path, flags: &str) {
+    let script = format!(
+        r#"mkdir bin lib far && touch bin/secret lib/secret far/secret
+        echo 'int inner(void) {{ return 0; }}' | cc -shared -fPIC -xc - -o far/inner.1
+        ln -s inner.1 far/libinner.so
+        echo 'int inner(void); int outer(void) {{ return inner(); }}' |
+            cc -shared -fPIC -xc - -o far/outer.1 -Lfar -linner -Wl,-rpath,"$PWD/far"
+        ln -s ../far/outer.1 lib/libouter.so
+        cc -xc - -o bin/program -Llib -louter {flags} <<END
+        #include <unistd.h>
+        int outer(void);
+        int main(void) {{
+            char path[999];
+            write(1, path, readlink("/proc/self/exe", path, sizeof path));
+            return outer() + !access("$PWD/lib/secret", 0) + !access("$PWD/far/secret", 0);
+        }}
+END"#
+    );
+    let mut shell = std::process::Command::new("sh");
+    run(shell.args(["-ec", &script]).current_dir(folder)).assert_status(0);
+}
+
+#[test]
+fn a_program_started_through_links_knows_its_file_and_finds_its_libraries() {
+    let dir = scratch();
+    let folder = dir.path().canonicalize().unwrap();
+    install_with_libraries(&folder, "-Wl,-rpath,'$ORIGIN/../lib'");
+    symlink("bin", folder.join("commands")).unwrap();
+    symlink("commands/program", folder.join("inner")).unwrap();
+    symlink(folder.join("inner"), folder.join("alias")).unwrap();
+    let done = launch(folder.join("alias")).assert_status(0);
+    assert_eq!(Path::new(&done.stdout), folder.join("bin/program"));
+}
+
+#[test]
+fn a_library_path_is_followed_and_the_hosts_is_suggested() {
+    let dir = scratch();
+    install_with_libraries(dir.path(), "");
+    let (program, lib) = (dir.path().join("bin/program"), dir.path().join("lib"));
+    let option = format!("LD_LIBRARY_PATH={}", lib.display());
+    run(pagelab()
+        .env("LD_LIBRARY_PATH", &lib)
+        .arg("run")
+        .arg(&program))
+    .assert_status(127)
+    .assert_stderr_has(&format!("add --env {option}\n"));
+    run(pagelab().args(["run", "--env", &option]).arg(&program)).assert_status(0);
+}
+
+#[test]
+fn sharing_the_commands_brings_the_hosts_links_to_them() {
+    let commands = Path::new("/bin").canonicalize().unwrap();
+    let mut command = pagelab();
+    command.args(["run", "--share"]).arg(&commands);
+    command.arg(commands.join("env"));
+    run(command.args(["/bin/sh", "-c", "/bin/true"])).assert_status(0);
+}
+
+#[test]
+fn a_share_can_stand_among_the_kernels_own_files() {
+    let dir = scratch();
+    fs::write(dir.path().join("file"), "text").unwrap();
+    for place in ["/sys/kernel/mm/x", "/sys/class/uio", "/proc/sys/x"] {
+        let share = format!("{}:{place}", dir.path().display());
+        let done = run(pagelab().args(["run", "--share", &share, "cat", &format!("{place}/file")]));
+        assert_eq!(done.assert_status(0).stdout, "text");
+    }
 }
 
 #[test]

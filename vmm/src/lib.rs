@@ -26,6 +26,7 @@ mod host;
 pub mod inspect;
 pub mod kvm;
 mod machine;
+mod numbers;
 mod observer;
 mod outcome;
 mod program;

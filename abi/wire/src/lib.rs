@@ -5,6 +5,10 @@
 //! travel in the same mailbox, under the same rules, and are rung for on [`PORT`].
 #![no_std]
 
+extern crate alloc;
+
+use alloc::vec::Vec;
+
 use pagelab_abi::{
     error::Errno,
     host::{Handle, HostPath, Stat, Time},
@@ -15,6 +19,14 @@ use serde::{Deserialize, Serialize};
 pub const PORT: u16 = 0xf008;
 
 pub type Answer = Result<Reply, Errno>;
+
+/// A symbolic link of the host's that the guest is to have too. A list of these follows the boot
+/// record.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Link {
+    pub path: Vec<u8>,
+    pub target: Vec<u8>,
+}
 
 /// The reply is [`Reply::Done`] unless a variant says otherwise.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -27,6 +39,8 @@ pub enum Request {
     Sabotage,
     /// Under `--tlb-check`: the kernel is about to copy the frame at this address.
     Copy(u64),
+    /// Part of the answer to [`pagelab_abi::host::Command::Describe`], beside its records.
+    Details(Vec<Detail>),
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -84,6 +98,21 @@ pub struct Written {
     pub len: u64,
     /// A look would find that others have changed the file.
     pub changed: bool,
+}
+
+/// What a description needs beyond [`pagelab_abi::inspect::Record`].
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub enum Detail {
+    /// Pages of an object that are consecutive both in it and in swap.
+    Swapped {
+        object: u64,
+        offset: u64,
+        swap: Span,
+    },
+    /// The host file behind an object.
+    File { object: u64, handle: Handle },
+    /// The start of the `siginfo_t` of the last signal that came to the main program.
+    Signal([u64; 6]),
 }
 
 /// A way to break the kernel on purpose.

@@ -28,6 +28,7 @@ mod user;
 use alloc::{collections::BTreeMap, rc::Rc, vec::Vec};
 
 use pagelab_abi::{boot::BootRecord, error::Result, layout::PAGE_SIZE};
+use pagelab_wire::Link;
 
 pub use crate::{
     calls::path_argument,
@@ -85,7 +86,7 @@ struct Call<'a> {
 
 impl Files {
     /// Builds the tree. The context has stdin, stdout, stderr and the boot record's folder.
-    pub fn new(sys: &mut dyn System, boot: &BootRecord) -> Result<(Self, Context)> {
+    pub fn new(sys: &mut dyn System, boot: &BootRecord, links: &[Link]) -> Result<(Self, Context)> {
         let ledger = Rc::new(Ledger::default());
         let root = tree::boot::empty_root(&ledger, sys.now());
         let context = Context::new(&ledger, &root);
@@ -100,7 +101,7 @@ impl Files {
             ledger,
             root,
         };
-        files.run(sys, &context, |call| call.build_tree(boot))?;
+        files.run(sys, &context, |call| call.build_tree(boot, links))?;
         Ok((files, context))
     }
 

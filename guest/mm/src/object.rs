@@ -100,10 +100,15 @@ impl Object {
     }
 
     pub fn swapped_pages(&self) -> u64 {
-        self.pages
-            .values()
-            .filter(|page| matches!(page, Stored::Swapped(_)))
-            .count() as u64
+        self.swapped().count() as u64
+    }
+
+    /// The index of each page in swap, ascending, and its offset there.
+    pub fn swapped(&self) -> impl Iterator<Item = (u64, u64)> {
+        self.pages.iter().filter_map(|(index, page)| match page {
+            Stored::Swapped(slot) => Some((*index, slot.offset())),
+            Stored::Resident(_) => None,
+        })
     }
 
     /// The first page from `index` on that holds data.

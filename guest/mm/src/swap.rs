@@ -23,7 +23,7 @@ impl SwapSlot {
         Self((entry.address() / PAGE_SIZE) as u32)
     }
 
-    fn offset(self) -> u64 {
+    pub fn offset(self) -> u64 {
         u64::from(self.0) * PAGE_SIZE
     }
 

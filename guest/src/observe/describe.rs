@@ -5,9 +5,10 @@ use alloc::{string::String, vec::Vec};
 use pagelab_abi::{
     host::Request,
     inspect::{self, Record, Run},
-    layout::PAGE_SIZE,
+    layout::{PAGE_SIZE, Span},
 };
 use pagelab_mm::{MapFlags, Mapping, Object, ObjectId, PageRange};
+use pagelab_wire::{self as wire, Detail};
 
 use crate::{
     arch::{Fpu, heap},
@@ -28,6 +29,7 @@ fn text(bytes: &[u8]) -> String {
 struct Batch {
     records: Vec<Record>,
     bytes: usize,
+    details: Vec<Detail>,
 }
 
 impl Batch {
@@ -43,8 +45,19 @@ impl Batch {
         }
     }
 
+    fn push_detail(&mut self, detail: Detail) {
+        self.details.push(detail);
+        if self.details.len() == Self::MAX_RECORDS {
+            self.send();
+        }
+    }
+
     fn send(&mut self) {
-        host::tell(&Request::Records(core::mem::take(self).records));
+        let Self {
+            records, details, ..
+        } = core::mem::take(self);
+        host::tell(&Request::Records(records));
+        let _ = host::call_wire(&wire::Request::Details(details));
     }
 }
 
@@ -98,6 +111,9 @@ impl Kernel {
         self.memory
             .objects()
             .for_each(|(id, object)| describe_object(id, object, &mut batch));
+        if let Some(info) = self.observation.last_signal {
+            batch.push_detail(Detail::Signal(zerocopy::transmute!(info)));
+        }
         batch.send();
     }
 
@@ -166,20 +182,44 @@ fn describe_object(id: ObjectId, object: &Object, batch: &mut Batch) {
         shm_ctl: object.shm_ctl_flags(),
         swapped_pages: object.swapped_pages(),
     }));
-    let mut pages = object
+    let resident = object
         .frames(0..u64::MAX)
-        .map(|(index, frame)| (index * PAGE_SIZE, frame.addr()))
-        .peekable();
-    while let Some((offset, phys)) = pages.next() {
-        let mut len = PAGE_SIZE;
-        while pages.next_if_eq(&(offset + len, phys + len)).is_some() {
-            len += PAGE_SIZE;
-        }
+        .map(|(index, frame)| (index, frame.addr()));
+    for (offset, Span { addr, len }) in runs(resident) {
         batch.push(Record::Run(Run {
             object: id.0,
             offset,
-            phys,
+            phys: addr,
             len,
         }));
     }
+    for (offset, swap) in runs(object.swapped()) {
+        let object = id.0;
+        batch.push_detail(Detail::Swapped {
+            object,
+            offset,
+            swap,
+        });
+    }
+    if let Some(handle) = object.host_handle() {
+        batch.push_detail(Detail::File {
+            object: id.0,
+            handle,
+        });
+    }
+}
+
+/// Joins pages, each an index and an address, into runs that are consecutive in both. Gives each
+/// run's offset in its object, and where it is.
+fn runs(pages: impl Iterator<Item = (u64, u64)>) -> impl Iterator<Item = (u64, Span)> {
+    let mut pages = pages
+        .map(|(index, addr)| (index * PAGE_SIZE, addr))
+        .peekable();
+    core::iter::from_fn(move || {
+        let ((offset, addr), mut len) = (pages.next()?, PAGE_SIZE);
+        while pages.next_if_eq(&(offset + len, addr + len)).is_some() {
+            len += PAGE_SIZE;
+        }
+        Some((offset, Span { addr, len }))
+    })
 }

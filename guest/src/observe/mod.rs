@@ -14,13 +14,15 @@ use pagelab_abi::{host::Stop, inspect::RootSlot};
 use pagelab_mm::VirtAddr;
 pub use tracer::Tracer;
 
-use crate::{kernel::Kernel, task::Pid};
+use crate::{kernel::Kernel, signal::SignalInfo, task::Pid};
 
 pub struct Observation {
     /// While there are any, no program runs.
     pub stops: VecDeque<Stop>,
     /// A debugger is attached to the main program.
     pub debugging: bool,
+    /// The last signal that came to the main program, for its dump.
+    pub last_signal: Option<SignalInfo>,
     /// The bytes that breakpoints have replaced.
     breakpoints: BTreeMap<VirtAddr, u8>,
     roots: &'static mut [RootSlot],
@@ -34,6 +36,7 @@ impl Observation {
         Self {
             stops: VecDeque::new(),
             debugging,
+            last_signal: None,
             breakpoints: BTreeMap::new(),
             roots,
             free_slots: Vec::new(),

@@ -90,6 +90,9 @@ impl Kernel {
     /// Acts on a signal. Returns whether the caller lives on.
     fn deliver(&mut self, info: SignalInfo) -> bool {
         let (pid, signal) = (self.pid(), info.signal);
+        if self.main == Some(pid) {
+            self.observation.last_signal = Some(info);
+        }
         if self.hold_for_debugger(info) {
             return true;
         }

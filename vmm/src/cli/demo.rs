@@ -1,6 +1,6 @@
 //! `pagelab demo`.
 
-use std::{fs, process::ExitCode};
+use std::{fs, mem, process::ExitCode};
 
 use clap::Args;
 use pagelab_abi::layout::VGA_TEXT;
@@ -54,7 +54,11 @@ pub fn run(args: DemoArgs) -> Result<ExitCode, Failure> {
     }
 
     print(format!("{}\n\n", description(example.text)))?;
-    let (launch, outcome) = run::in_foreground(&Source::BuiltIn(example), &[], &args.machine)?;
+    let mut launch = run::prepare(&Source::BuiltIn(example), &[], &args.machine)?;
+    if let Some(expected) = launch.directives.unchecked {
+        run_unchecked(&mut launch, expected)?;
+    }
+    let outcome = run::in_foreground(&launch)?;
     let expected = launch.directives.expect;
     let as_expected = outcome.status() == expected && !matches!(outcome.end, End::Panicked(_));
     if args.machine.screen || launch.wants_screen && as_expected {
@@ -70,6 +74,20 @@ pub fn run(args: DemoArgs) -> Result<ExitCode, Failure> {
     }
     show_files(&launch)?;
     Ok(ExitCode::SUCCESS)
+}
+
+/// On some hosts each exit to the checker empties the TLB, which hides what a program would see.
+fn run_unchecked(launch: &mut Launch, expected: u8) -> Result<(), Failure> {
+    print("Without --tlb-check:\n")?;
+    let watch = mem::take(&mut launch.watch);
+    let outcome = launch.start()?.wait();
+    launch.watch = watch;
+    if outcome.status() != expected {
+        let ended = outcome.message().map_or(String::new(), |why| why + "; ");
+        let message = format!("{ended}this run should have ended with status {expected}");
+        return Err(Failure::new(outcome.status().max(1), message));
+    }
+    print("\nWith --tlb-check, whose exits to the monitor empty the TLB on some hosts:\n")
 }
 
 fn list() -> String {

@@ -46,8 +46,12 @@ fn compile_hello() -> Result<(String, Program), String> {
     let compiler = Compiler::find().map_err(needs)?;
     let hello = Asset::example("hello").expect("it is in images/examples");
     let executable = compiler.built_in(hello, None).map_err(needs)?;
+    let how = match compiler.links_statically() {
+        true => "statically",
+        false => "dynamically, for lack of a static C library (glibc-static on Fedora)",
+    };
     let about = format!(
-        "{} links statically; its results are cached in {}",
+        "{} links {how}; its results are cached in {}",
         compiler.program().display(),
         compiler.cache().display()
     );

@@ -27,6 +27,17 @@ impl Failure {
         Self::new(status::FAILED, message)
     }
 
+    pub fn stdout(error: &io::Error) -> Self {
+        let status = match error.kind() {
+            io::ErrorKind::BrokenPipe => status::killed_by(libc::SIGPIPE as u8),
+            _ => status::FAILED,
+        };
+        Self::new(
+            status,
+            format!("cannot write to stdout: {}", describe(error)),
+        )
+    }
+
     /// For `map_err`: pagelab could not `verb` the file.
     pub fn file(verb: &str, path: &Path) -> impl FnOnce(io::Error) -> Self {
         move |error| {
@@ -78,16 +89,9 @@ pub fn check_interrupt() -> Result<(), Failure> {
 pub fn print(text: impl AsRef<[u8]>) -> Result<(), Failure> {
     let mut stdout = io::stdout().lock();
     let written = stdout.write_all(text.as_ref());
-    written.and_then(|()| stdout.flush()).map_err(|error| {
-        let status = match error.kind() {
-            io::ErrorKind::BrokenPipe => status::killed_by(libc::SIGPIPE as u8),
-            _ => status::FAILED,
-        };
-        Failure::new(
-            status,
-            format!("cannot write to stdout: {}", describe(&error)),
-        )
-    })
+    written
+        .and_then(|()| stdout.flush())
+        .map_err(|error| Failure::stdout(&error))
 }
 
 /// Prints a message of pagelab's own on stderr.

@@ -1,6 +1,7 @@
 //! `pagelab inspect`, and the options of `run` that feed it.
 
 use std::{
+    io::{self, BufWriter, Write},
     os::unix::fs::FileTypeExt,
     path::{Path, PathBuf},
     process::ExitCode,
@@ -24,6 +25,9 @@ use crate::{
     },
     screen,
 };
+
+/// The most output that waits for the end of a view.
+const MOST_KEPT: usize = 8 << 20;
 
 #[derive(Args, Clone, Debug, Default)]
 #[command(next_help_heading = "Watching")]
@@ -93,19 +97,33 @@ enum Action {
 }
 
 pub fn run(args: InspectArgs) -> Result<ExitCode, Failure> {
-    // The VM is let go before anything is printed, so a slow reader does not hold it up.
-    let shown = act(&args.target, &args.action, args.json)?;
+    // The VM is let go before anything is printed, so a slow reader does not hold it up, and a
+    // failure prints nothing. Only output that is too long to keep goes out sooner.
+    let mut stream = BufWriter::with_capacity(MOST_KEPT, io::stdout().lock());
+    let shown = act(&args.target, &args.action, args.json, &mut stream);
+    let (_, kept) = stream.into_parts();
+    let shown = shown.map_err(|error| match error {
+        Error::Output(error) => Failure::stdout(&error),
+        other => other.into(),
+    })?;
+    failure::print(kept.unwrap_or_default())?;
     failure::print(shown.bytes)?;
+    shown.warning.into_iter().for_each(failure::say);
     Ok(u8::from(!shown.ok).into())
 }
 
-fn act(target: &Path, action: &Action, json: bool) -> inspect::Result<Shown> {
+fn act(
+    target: &Path,
+    action: &Action,
+    json: bool,
+    stream: &mut dyn Write,
+) -> inspect::Result<Shown> {
     match action {
         Action::View(view) => {
             if let Some(output) = view.output() {
                 protect_input(target, output)?;
             }
-            view.show(&open(target)?, json, screen::for_stdout)
+            view.show(&open(target)?, json, screen::for_stdout, stream)
         }
         Action::Pause => show_state(json, &connect(target, "pause")?.pause()?),
         Action::Resume => {

@@ -4,7 +4,7 @@ use std::{
     fs::{self, Permissions},
     io,
     os::unix::fs::PermissionsExt,
-    path::{Path, PathBuf},
+    path::{self, Path, PathBuf},
 };
 
 use pagelab_wire::Sabotage;
@@ -15,7 +15,14 @@ use super::{
     options::MachineArgs,
     source::{Scratch, Source},
 };
-use crate::{Config, Running, compile::Personality, inspect::Watch, suite};
+use crate::{
+    Config, Running,
+    compile::Personality,
+    inspect::{
+        Watch,
+        output::{Product, protect_input},
+    },
+};
 
 /// Who decides when the command line and a C file give the same option.
 #[derive(Clone, Copy)]
@@ -115,10 +122,6 @@ pub fn check_options<'a>(
     mut programs: impl Iterator<Item = &'a Source>,
 ) -> Result<(), Failure> {
     given.validate()?;
-    given
-        .output_paths()
-        .iter()
-        .try_for_each(|path| check_output(path))?;
     let foreign = given.personality.is_some_and(|p| p != Personality::Linux);
     let mut companions = given.with.iter().map(|c| Source::named(&c.path));
     if foreign && !programs.any(Source::is_compiled) && !companions.any(|c| c.is_compiled()) {
@@ -129,13 +132,18 @@ pub fn check_options<'a>(
     Ok(())
 }
 
-/// An option whose FILE was left out takes the next word, and would write over a program.
-pub fn check_output(path: &Path) -> Result<(), Failure> {
-    if suite::is_test(path) {
-        let path = path.display();
-        return Err(Failure::own(format!(
-            "{path} is a program or a C file: name another file for the output"
-        )));
+/// Refuses an output that would cost a file, or that one run would write twice.
+pub fn check_outputs(given: &MachineArgs, outputs: &[(PathBuf, Product)]) -> Result<(), Failure> {
+    for (index, (path, product)) in outputs.iter().enumerate() {
+        product.check(path)?;
+        let mut inputs = given.host_inputs().chain(given.window_files());
+        inputs.try_for_each(|input| protect_input(input, path))?;
+        let absolute = |path: &Path| path::absolute(path).ok();
+        let repeats = |(other, _): &(PathBuf, Product)| absolute(other) == absolute(path);
+        if outputs[..index].iter().any(repeats) && (!path.exists() || path.is_file()) {
+            let path = path.display();
+            return Err(Failure::own(format!("{path} is named for two outputs")));
+        }
     }
     Ok(())
 }

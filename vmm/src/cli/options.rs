@@ -10,7 +10,7 @@ use clap::{
 use pagelab_wire as wire;
 
 use super::{inspect::ObserveArgs, values};
-use crate::{Config, Program, Share, Window, compile::Personality};
+use crate::{Config, Program, Share, Window, compile::Personality, inspect::output::Product};
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 enum Sabotage {
@@ -169,15 +169,27 @@ impl MachineArgs {
     /// The host files that these options let the guest read or write.
     pub fn host_paths(&self) -> impl Iterator<Item = &PathBuf> {
         self.host_inputs()
-            .chain(self.window.iter().flat_map(|window| &window.file))
+            .chain(self.window_files())
             .chain(&self.dma_out)
     }
 
+    pub fn window_files(&self) -> impl Iterator<Item = &PathBuf> {
+        self.window.iter().flat_map(|window| &window.file)
+    }
+
     /// The files that one run makes anew, and that two runs therefore cannot share.
-    pub fn output_paths(&self) -> Vec<PathBuf> {
+    pub fn outputs(&self) -> Vec<(PathBuf, Product)> {
         let watch = self.observe.watch();
-        let paths = [watch.trace, watch.dump, watch.socket, self.dma_out.clone()];
-        paths.into_iter().flatten().collect()
+        let outputs = [
+            (watch.trace, Product::Trace),
+            (watch.dump, Product::Dump),
+            (watch.socket, Product::Other),
+            (self.dma_out.clone(), Product::Other),
+        ];
+        outputs
+            .into_iter()
+            .filter_map(|(path, product)| Some((path?, product)))
+            .collect()
     }
 
     /// Those of [`Self::host_paths`] that must exist beforehand.

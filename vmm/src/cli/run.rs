@@ -47,21 +47,22 @@ pub struct RunArgs {
 pub fn run(args: RunArgs) -> Result<ExitCode, Failure> {
     let (name, arguments) = args.command.split_first().expect("clap requires one");
     let source = Source::named(Path::new(name));
-    let (_, outcome) = in_foreground(&source, arguments, &args.machine)?;
+    let outcome = in_foreground(&prepare(&source, arguments, &args.machine)?)?;
     if args.machine.screen {
         print(screen::for_stdout(&outcome.screen))?;
     }
     Ok(outcome.status().into())
 }
 
-/// Runs a program on this process's own streams, and says why it ended if it was not by itself.
-pub fn in_foreground(
+/// Makes a program ready to run on this process's own streams.
+pub fn prepare(
     source: &Source,
     arguments: &[OsString],
     machine: &MachineArgs,
-) -> Result<(Launch, Outcome), Failure> {
+) -> Result<Launch, Failure> {
     catch_interrupts()?;
     launch::check_options(machine, [source].into_iter())?;
+    launch::check_outputs(machine, &machine.outputs())?;
     let config = Config {
         stdin: Input::Inherit,
         stdout: Output::Inherit,
@@ -73,8 +74,12 @@ pub fn in_foreground(
     if io::stderr().is_terminal() {
         let _ = io::stderr().write_all(launch.warnings.as_bytes());
     }
+    Ok(launch)
+}
 
-    let host_side = HostSide::start(&launch)?;
+/// This process's last run. Says why it ended, if it was not by itself.
+pub fn in_foreground(launch: &Launch) -> Result<Outcome, Failure> {
+    let host_side = HostSide::start(launch)?;
     let running = launch.start()?;
     if host_side.is_none() {
         running.confine_caller()?;
@@ -86,5 +91,5 @@ pub fn in_foreground(
     if let Some(host_side) = host_side.filter(|_| outcome.status() == 0) {
         host_side.finish()?;
     }
-    Ok((launch, outcome))
+    Ok(outcome)
 }

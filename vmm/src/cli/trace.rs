@@ -13,7 +13,7 @@ use super::failure::{self, Failure};
 use crate::{
     inspect::{
         self, Error,
-        output::{AtomicFile, protect_input},
+        output::{AtomicFile, Product, protect_input},
     },
     trace::{AddressRange, Entry, EventName, Filter, Groups, Perfetto, Reader, write_briefly},
 };
@@ -92,7 +92,7 @@ fn print(
 }
 
 fn export(groups: impl Iterator<Item = Group>, path: &Path) -> inspect::Result<()> {
-    let output = AtomicFile::create(path, 0o666)?;
+    let output = AtomicFile::create(path, Product::Other)?;
     let failed = Error::file("write", path);
     let mut perfetto = Perfetto::begin(BufWriter::new(&output.file)).map_err(&failed)?;
     for group in groups {

@@ -7,32 +7,11 @@ use std::{
     time::Duration,
 };
 
-use crate::{Program, Share, Window};
-
-/// Bytes, in decimal or `0x` hexadecimal, with an optional unit. `M`, `MB` and `MiB` are all 2^20.
-pub fn size(text: &str) -> Result<u64, String> {
-    let malformed = || "expected a size such as 64M, 1.5G or 0x1000".to_owned();
-    let text = text.trim().to_ascii_lowercase().replace('_', "");
-    let bytes = if let Some(digits) = text.strip_prefix("0x") {
-        u128::from_str_radix(digits, 16).map_err(|_| malformed())? as f64
-    } else {
-        let (number, unit) = quantity(&text).ok_or_else(malformed)?;
-        let power = match unit {
-            "" | "b" => 0,
-            "k" | "kb" | "ki" | "kib" => 1,
-            "m" | "mb" | "mi" | "mib" => 2,
-            "g" | "gb" | "gi" | "gib" => 3,
-            "t" | "tb" | "ti" | "tib" => 4,
-            _ => return Err(format!("'{unit}' is not a unit: use K, M, G or T")),
-        };
-        number * 1024_f64.powi(power)
-    };
-    // Up to here an f64 is exact, and no option takes anything near it.
-    if bytes >= (1_u64 << f64::MANTISSA_DIGITS) as f64 {
-        return Err("too large".into());
-    }
-    Ok(bytes as u64)
-}
+pub use crate::numbers::size;
+use crate::{
+    Program, Share, Window,
+    numbers::{address, quantity},
+};
 
 /// A [`size`], or `none`.
 pub fn optional_size(text: &str) -> Result<u64, String> {
@@ -49,15 +28,6 @@ pub fn duration(text: &str) -> Result<Duration, String> {
         _ => return Err("expected seconds, such as 10 or 0.5, or a time such as 2m".into()),
     };
     Duration::try_from_secs_f64(seconds).map_err(|_| "too long".into())
-}
-
-/// An unsigned decimal number, and the letters after it.
-fn quantity(text: &str) -> Option<(f64, &str)> {
-    let number = text.trim_end_matches(char::is_alphabetic);
-    let unit = &text[number.len()..];
-    let number = number.trim_end();
-    let plain = number.chars().all(|c| c.is_ascii_digit() || c == '.');
-    Some((number.parse().ok().filter(|_| plain)?, unit))
 }
 
 /// `K=V`.
@@ -103,11 +73,10 @@ pub fn window(text: OsString) -> Result<Window, String> {
         .filter(|(name, _)| !name.is_empty())
         .ok_or(malformed)?;
     let (addr, len) = range.split_once(':').ok_or(malformed)?;
-    // Windows lie above 0xc0000000, so in hexadecimal even a bare address has a letter.
-    let addr = size(addr).or_else(|_| u64::from_str_radix(addr, 16));
     Ok(Window {
         name: name.into(),
-        addr: addr.map_err(|_| format!("window '{name}' needs an address such as 0xd0000000"))?,
+        addr: address(addr)
+            .map_err(|_| format!("window '{name}' needs an address such as 0xd0000000"))?,
         size: size(len).map_err(|why| format!("the size of window '{name}': {why}"))?,
         file,
     })
@@ -133,27 +102,6 @@ fn split_once(text: &OsStr, separator: u8) -> Option<(&OsStr, &OsStr)> {
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn sizes_read_as_people_type_them() {
-        let spellings = "64M,64m,64MiB,64mb,64 MB,64Mi,65536K,0.0625G,0x400_0000,67108864";
-        for text in spellings.split(',') {
-            assert_eq!(size(text), Ok(64 << 20), "{text}");
-        }
-        for text in [
-            "",
-            "M",
-            "-1M",
-            "1e3",
-            "inf",
-            "1,5G",
-            "64X",
-            "0x",
-            "99999999T",
-        ] {
-            assert!(size(text).is_err(), "{text}");
-        }
-    }
 
     #[test]
     fn durations_are_seconds_by_default() {

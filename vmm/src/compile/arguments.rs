@@ -31,15 +31,11 @@ const TAKES_A_VALUE: [&str; 20] = [
     "-Xassembler",
     "-Xpreprocessor",
 ];
-/// What C89 allowed, and GCC 14 and Clang 16 refuse by default.
-const ALLOW_OLD_C: [&str; 4] = [
-    "-Wno-error=implicit-int",
-    "-Wno-error=implicit-function-declaration",
-    "-Wno-error=int-conversion",
-    "-Wno-error=incompatible-pointer-types",
-];
+/// Options that write files or say what to write. Those in [`TAKES_A_VALUE`] go with their value.
+const OUTPUT_PREFIXES: [&str; 5] = ["-o", "-M", "-Wp,-M", "-save-temps", "-ftest-coverage"];
 
 pub(super) struct Arguments<'a> {
+    words: &'a [OsString],
     options: Vec<&'a OsStr>,
     inputs: Vec<&'a Path>,
 }
@@ -47,17 +43,21 @@ pub(super) struct Arguments<'a> {
 impl<'a> Arguments<'a> {
     pub fn read(words: &'a [OsString]) -> Self {
         let (mut options, mut inputs) = (Vec::new(), Vec::new());
-        let mut words = words.iter().map(OsString::as_os_str);
-        while let Some(word) = words.next() {
-            if TAKES_A_VALUE.iter().any(|option| word == *option) {
-                words.next();
+        let mut rest = words.iter().map(OsString::as_os_str);
+        while let Some(word) = rest.next() {
+            if takes_a_value(word) {
+                rest.next();
             } else if word != "-" && word.as_bytes().starts_with(b"-") {
                 options.push(word);
             } else {
                 inputs.push(Path::new(word));
             }
         }
-        Self { options, inputs }
+        Self {
+            words,
+            options,
+            inputs,
+        }
     }
 
     pub fn c_files(&self) -> impl Iterator<Item = &'a Path> {
@@ -86,20 +86,52 @@ impl<'a> Arguments<'a> {
         }
     }
 
-    /// Options that let old C compile, unless the user asks for strictness: they would override it.
-    pub fn leniency(&self) -> &'static [&'static str] {
-        let reads_stdin = self.inputs.contains(&Path::new("-"));
-        let compiles_c = reads_stdin || self.c_files().next().is_some();
-        if compiles_c && !self.has_any(&["-Werror", "-pedantic-errors"]) {
-            &ALLOW_OLD_C
-        } else {
-            &[]
+    pub fn compiles_c(&self) -> bool {
+        self.reads_stdin() || self.c_files().next().is_some()
+    }
+
+    /// Whether the user asks for errors, which leniency would override.
+    pub fn is_strict(&self) -> bool {
+        self.has_any(&["-Werror", "-pedantic-errors"])
+    }
+
+    /// The words for a compilation that only tries the sources, and writes nothing. `None` if the
+    /// user has chosen the standard, or if the sources cannot be read twice or are not compiled.
+    pub fn trial(&self) -> Option<Vec<&'a OsStr>> {
+        let starts = |word: &OsStr, prefix: &str| word.as_bytes().starts_with(prefix.as_bytes());
+        let chooses = |word: &&OsStr| ["-std=", "--std", "-ansi"].iter().any(|p| starts(word, p));
+        if self.options.iter().any(chooses)
+            || self.has_any(&["-E", "-M", "-MM"])
+            || !self.inputs.iter().all(|input| input.is_file())
+        {
+            return None;
         }
+        let (mut rest, mut kept) = (self.words.iter().map(OsString::as_os_str), Vec::new());
+        while let Some(word) = rest.next() {
+            let value = if takes_a_value(word) {
+                rest.next()
+            } else {
+                None
+            };
+            if !OUTPUT_PREFIXES.iter().any(|prefix| starts(word, prefix)) {
+                kept.extend([word].into_iter().chain(value));
+            }
+        }
+        kept.extend(["-fsyntax-only", "-Wno-unused-command-line-argument"].map(OsStr::new));
+        Some(kept)
+    }
+
+    fn reads_stdin(&self) -> bool {
+        self.inputs.contains(&Path::new("-"))
     }
 
     fn has_any(&self, wanted: &[&str]) -> bool {
         wanted.iter().any(|o| self.options.contains(&OsStr::new(o)))
     }
+}
+
+fn takes_a_value(word: &OsStr) -> bool {
+    TAKES_A_VALUE.iter().any(|option| word == *option)
 }
 
 /// Whether the name ends in `.c`.
@@ -138,13 +170,19 @@ mod tests {
     }
 
     #[test]
-    fn leniency_is_for_c_and_yields_to_werror() {
-        assert_eq!(Arguments::read(&words("-c a.c")).leniency(), ALLOW_OLD_C);
-        for line in ["-Werror a.c", "a.cpp", "a.o -o b.c"] {
-            assert!(
-                Arguments::read(&words(line)).leniency().is_empty(),
-                "{line}"
-            );
+    fn a_trial_writes_nothing_and_yields_to_the_users_standard() {
+        let trial = |line: &str| {
+            let words = words(&format!("{line} Cargo.toml"));
+            Some(Arguments::read(&words).trial()?.join(OsStr::new(" ")))
+        };
+        let kept = trial("-MD -MF a.d -o a.o -D -o -oa -c").unwrap();
+        let kept = kept.to_str().unwrap();
+        assert!(
+            kept.starts_with("-D -o -c Cargo.toml -fsyntax-only"),
+            "{kept}"
+        );
+        for line in ["-std=c23", "-ansi", "-E", "-x c -"] {
+            assert_eq!(trial(line), None, "{line}");
         }
     }
 }

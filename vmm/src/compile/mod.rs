@@ -3,6 +3,8 @@
 mod arguments;
 mod assets;
 mod cache;
+mod dialect;
+mod probe;
 mod source;
 
 use std::{
@@ -23,6 +25,9 @@ use crate::{find_program, text::describe};
 
 /// How a compiler, an assembler or a linker words ENOSPC.
 const NO_SPACE: &str = "No space left on device";
+
+/// The last standard in which old C means what it meant.
+const C17: &str = "-std=gnu17";
 
 /// Why a program could not be compiled.
 #[derive(Debug, thiserror::Error)]
@@ -143,19 +148,19 @@ impl Compiler {
         let arguments = Arguments::read(args);
         arguments.c_files().try_for_each(source::check_encoding)?;
 
-        let mut command = Command::new(&self.program);
-        // If the compiler is a script that calls `pagelab cc`, that call must not pick it again.
-        command.env_remove("CC").env_remove("PAGELAB_CC");
-        command.args(&self.own_args).args(arguments.leniency());
-        command.arg("-isystem").arg(self.headers()?);
-        let static_option = arguments.static_option().filter(|_| !settings.dynamic);
+        let mut added: Vec<OsString> = vec!["-isystem".into(), self.headers()?.into()];
+        added.extend(settings.personality.map(|p| p.definition().into()));
+        if arguments.compiles_c() {
+            self.admit_old_c(&arguments, &mut added);
+        }
+        let mut command = self.bare_command();
+        command.args(added);
+        let static_option = arguments.static_option();
+        let static_option = static_option.filter(|_| !settings.dynamic && self.links_statically());
         command.args(static_option);
-        if let Some(personality) = settings.personality {
-            command.arg(personality.definition());
-            if arguments.links() {
-                // First, so that its constructor runs before the program's own.
-                command.arg(self.personality_object(personality)?);
-            }
+        if let Some(personality) = settings.personality.filter(|_| arguments.links()) {
+            // First, so that its constructor runs before the program's own.
+            command.arg(self.personality_object(personality)?);
         }
         // GCC lets a later `-pie` cancel `-static-pie`.
         command.args(
@@ -165,7 +170,15 @@ impl Compiler {
         Ok(command)
     }
 
-    /// Compiles one C file to a static executable, with `$CFLAGS`. Returns the warnings.
+    fn bare_command(&self) -> Command {
+        let mut command = Command::new(&self.program);
+        // If the compiler is a script that calls `pagelab cc`, that call must not pick it again.
+        command.env_remove("CC").env_remove("PAGELAB_CC");
+        command.args(&self.own_args);
+        command
+    }
+
+    /// Compiles one C file to an executable, static where that can be, with `$CFLAGS`. Returns the warnings.
     pub fn build(
         &self,
         source: &Path,
@@ -190,7 +203,7 @@ impl Compiler {
             // The sources stay, for debuggers.
             cache::unpack(&entry, &sources)?;
             cache::publish(&executable, |draft| {
-                self.link(&source, draft, personality, &["-O1".into()])?;
+                self.link(&source, draft, personality, &["-O1".into(), C17.into()])?;
                 Ok(())
             })?;
         }

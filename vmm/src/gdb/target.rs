@@ -78,7 +78,7 @@ impl Debuggee {
         let State::Stopped(stop) = state else {
             return Ok(StopReason::Terminated(Signal::SIGKILL));
         };
-        let mut description = hold.facts()?.description.unwrap_or_default();
+        let mut description = hold.facts()?.0.description.unwrap_or_default();
         let main = description.processes.remove(&description.machine.main_pid);
         if let Some(main) = main {
             self.main = main;

@@ -25,7 +25,7 @@ use pagelab_abi::{
     boot::{self, BootRecord},
     error::{EAGAIN, EIO, Errno},
     host::{Answer, Command, ExitReport, FileRequest, Reply, Request},
-    layout::{PAGE_SIZE, Span},
+    layout::{MAX_SWAP, PAGE_SIZE, Span},
 };
 use pagelab_wire as wire;
 use rustix::rand::{GetRandomFlags, getrandom};
@@ -38,6 +38,9 @@ use crate::{
 
 /// The most fault reports, and separately the most unknown-call lines, in one run.
 const MAX_REPORTS: u32 = 100;
+
+/// Enough for the largest swap, cut into single pages.
+const MAX_DETAILS: usize = (MAX_SWAP / PAGE_SIZE) as usize;
 
 pub(crate) struct Host {
     pub observer: Box<dyn Observer>,
@@ -92,6 +95,12 @@ impl Host {
             wire::Request::Sabotage => return Ok(wire::Reply::Sabotage(self.sabotage)),
             wire::Request::Exchange(first, second) => {
                 lock(&vm.0.files).exchange(&first, &second)?
+            }
+            wire::Request::Details(more) => {
+                let mut details = lock(&vm.0.details);
+                if details.len() < MAX_DETAILS {
+                    details.extend(more);
+                }
             }
             wire::Request::Copy(addr) => {
                 let len = PAGE_SIZE;
@@ -241,7 +250,7 @@ pub(crate) fn boot_record(
             })
             .collect(),
         swap: (config.swap != 0).then_some((files::SWAP, config.swap / PAGE_SIZE * PAGE_SIZE)),
-        shares: (plan.shares.iter())
+        shares: (plan.view.shares.iter())
             .map(|share| boot::Share {
                 guest_path: bytes(share.guest.as_os_str()),
                 writable: share.writable,
@@ -257,5 +266,12 @@ pub(crate) fn boot_record(
         companions: plan.companions.clone(),
         main: plan.main.clone(),
     };
-    (postcard::to_allocvec(&record).map_err(io::Error::other)).trying("encode the boot record")
+    let links: Vec<_> = (plan.view.links.iter())
+        .map(|(path, target)| pagelab_wire::Link {
+            path: bytes(path.as_os_str()),
+            target: bytes(target.as_os_str()),
+        })
+        .collect();
+    (postcard::to_allocvec(&(record, links)).map_err(io::Error::other))
+        .trying("encode the boot record")
 }

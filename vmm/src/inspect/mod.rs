@@ -22,6 +22,7 @@
 //! # }
 //! ```
 
+mod backing;
 mod dump;
 mod error;
 mod facts;

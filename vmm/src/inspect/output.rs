@@ -1,8 +1,8 @@
-//! Files that appear whole or not at all.
+//! Files that appear whole or not at all, and never in place of one that would be missed.
 
 use std::{
     fs::{self, File, Permissions},
-    io::{self, Write},
+    io::{self, Read, Write},
     os::{
         fd::AsRawFd,
         unix::fs::{MetadataExt, PermissionsExt},
@@ -10,10 +10,66 @@ use std::{
     path::{Path, PathBuf},
 };
 
+use object::elf::{ELFMAG, ET_CORE};
 use rustix::fs::{AtFlags, CWD, Mode, OFlags};
 use tempfile::TempPath;
 
 use super::{Error, Result};
+use crate::trace::MAGIC;
+
+const SOURCE_EXTENSIONS: [&str; 15] = [
+    "c", "h", "cc", "cpp", "cxx", "hh", "hpp", "s", "S", "rs", "py", "sh", "go", "java", "zig",
+];
+
+/// What an output is.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Product {
+    Dump,
+    Trace,
+    Other,
+}
+
+impl Product {
+    /// Refuses to write over a source or a program, and over a dump or a trace unless with another
+    /// of its kind. An option whose FILE was left out takes the next word, which is often one.
+    pub fn check(self, path: &Path) -> Result<()> {
+        let Some(found) = fs::metadata(path)
+            .ok()
+            .filter(|found| found.is_file() && found.len() != 0)
+        else {
+            return Ok(());
+        };
+        let mut start = Vec::new();
+        // A file that cannot be read is judged by its name and its mode.
+        let _ = File::open(path).and_then(|file| file.take(32).read_to_end(&mut start));
+        let is_elf = start.starts_with(&ELFMAG);
+        let extension = path.extension();
+        let (kind, what) = match () {
+            () if is_elf && start.get(16) == Some(&(ET_CORE as u8)) => (Some(Self::Dump), "a dump"),
+            () if start.starts_with(MAGIC) => (Some(Self::Trace), "a trace"),
+            () if SOURCE_EXTENSIONS
+                .iter()
+                .any(|known| extension == Some(known.as_ref())) =>
+            {
+                (None, "a source file")
+            }
+            () if is_elf
+                || start.starts_with(b"#!")
+                || extension.is_none() && found.mode() & 0o111 != 0 =>
+            {
+                (None, "a program")
+            }
+            () => return Ok(()),
+        };
+        if kind == Some(self) {
+            return Ok(());
+        }
+        let path = path.display();
+        Err(Error::Other(format!(
+            "{path} is {what}: name another file for the output, or remove it first"
+        )))
+    }
+}
 
 /// A file under construction. It has no name until it is complete, so even SIGKILL leaves nothing
 /// behind, except on a file system without `O_TMPFILE`.
@@ -24,7 +80,14 @@ pub(crate) struct AtomicFile {
 }
 
 impl AtomicFile {
-    pub fn create(path: &Path, mode: u32) -> Result<Self> {
+    pub fn create(path: &Path, product: Product) -> Result<Self> {
+        product.check(path)?;
+        // A dump holds whatever the programs had in memory.
+        let mode = if product == Product::Dump {
+            0o600
+        } else {
+            0o666
+        };
         Self::try_create(path, mode).map_err(Error::file("write", path))
     }
 
@@ -77,7 +140,7 @@ impl AtomicFile {
 }
 
 pub(crate) fn write_whole(path: &Path, bytes: &[u8]) -> Result<()> {
-    let mut output = AtomicFile::create(path, 0o666)?;
+    let mut output = AtomicFile::create(path, Product::Other)?;
     let written = output.file.write_all(bytes);
     written.map_err(Error::file("write", path))?;
     output.commit()

@@ -10,7 +10,8 @@ use pagelab_abi::{
 use zerocopy::{FromBytes, IntoBytes};
 
 use super::{
-    Description, Error, Facts, ProcessEntry, Result,
+    Description, Error, Facts, ObjectEntry, ProcessEntry, Result,
+    backing::Backing,
     source::{CHUNK, Memory, Place, Source, ZERO_PAGE, pieces},
     tables::{self, Walker},
 };
@@ -27,6 +28,7 @@ pub struct Snapshot {
     /// Without the kernel's description: what its table of roots gives.
     bare: Description,
     frames: OnceCell<FrameTable>,
+    pub(super) backing: Backing,
     pub(super) source: Box<dyn Source>,
 }
 
@@ -72,8 +74,14 @@ impl Snapshot {
             facts,
             bare,
             frames: OnceCell::new(),
+            backing: Backing::default(),
             source,
         })
+    }
+
+    pub(super) fn backed_by(self, mut backing: Backing) -> Self {
+        backing.normalise();
+        Self { backing, ..self }
     }
 
     pub fn facts(&self) -> &Facts {
@@ -203,8 +211,8 @@ impl Snapshot {
 
     /// Reads a process's memory, whatever its protection.
     ///
-    /// Looking changes nothing, with one exception: a page of a host file or of swapped-out shared
-    /// memory is paged in by the kernel, and so cannot be read from a dump.
+    /// Looking changes nothing, with one exception: an absent page of a host file is paged in by the
+    /// kernel. A dump holds such pages only of the main program's data files.
     pub fn read(&self, pid: u32, addr: u64, len: u64) -> Result<Vec<u8>> {
         check_length(addr, len)?;
         let root = self.root(pid)?;
@@ -230,15 +238,27 @@ impl Snapshot {
         Ok(bytes)
     }
 
+    /// Fails unless the whole range can be had: in a process, or else in physical memory.
+    pub(super) fn check_range(
+        &self,
+        action: &'static str,
+        pid: Option<u32>,
+        span: Span,
+    ) -> Result<()> {
+        check_length(span.addr, span.len)?;
+        let Some(pid) = pid else {
+            return self.check_backed(span.addr, span.len);
+        };
+        let root = self.root(pid)?;
+        pieces(span, PAGE_SIZE)
+            .try_for_each(|piece| self.locate(action, pid, root, piece.addr).map(drop))
+    }
+
     /// Writes a process's memory, whatever its protection. A private page is copied first, so no
     /// other process sees the change. Nothing is written unless the whole range is mapped.
     pub fn write(&self, pid: u32, addr: u64, bytes: &[u8]) -> Result<()> {
         let len = bytes.len() as u64;
-        check_length(addr, len)?;
-        let root = self.root(pid)?;
-        for piece in pieces(Span { addr, len }, PAGE_SIZE) {
-            self.locate("write", pid, root, piece.addr)?;
-        }
+        self.check_range("write", Some(pid), Span { addr, len })?;
         pieces(Span { addr, len }, PAGE_SIZE).try_for_each(|piece| {
             let part = &bytes[(piece.addr - addr) as usize..][..piece.len as usize];
             self.source.write_process(pid, piece.addr, part)
@@ -267,15 +287,24 @@ impl Snapshot {
         let Some(entry) = self.description().objects.get(&id) else {
             return Ok(Contents::Elsewhere);
         };
-        let (object, offset) = (&entry.object, mapping.offset + (addr - mapping.start));
-        let is_hole = object.kind != ObjectKind::HostFile
-            && object.swapped_pages == 0
-            && offset - offset % PAGE_SIZE < object.size;
-        Ok(match entry.phys_at(offset) {
-            Some(phys) => Contents::At(Place::Phys(phys)),
-            None if is_hole => Contents::Zeroes,
-            None => Contents::Elsewhere,
-        })
+        let offset = mapping.offset + (addr - mapping.start);
+        let resident = entry.phys_at(offset).map(Place::Phys);
+        Ok(
+            match resident.or_else(|| self.backing.swap_at(id, offset)) {
+                Some(place) => Contents::At(place),
+                None if offset < self.holes_end(entry) => Contents::Zeroes,
+                None => Contents::Elsewhere,
+            },
+        )
+    }
+
+    /// Up to which offset an object holds zeroes wherever no page of it is known.
+    pub(super) fn holes_end(&self, entry: &ObjectEntry) -> u64 {
+        if entry.object.kind == ObjectKind::HostFile || !self.backing.knows_all_pages(entry) {
+            return 0;
+        }
+        let size = entry.object.size;
+        size.checked_next_multiple_of(PAGE_SIZE).unwrap_or(0)
     }
 }
 

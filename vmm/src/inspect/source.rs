@@ -1,6 +1,9 @@
 //! Where a snapshot's bytes come from: a VM in this process, a control socket or a dump.
 
-use pagelab_abi::layout::{PAGE_SIZE, Span};
+use pagelab_abi::{
+    host::Handle,
+    layout::{PAGE_SIZE, Span},
+};
 use serde::{Deserialize, Serialize};
 
 use super::{Error, Result};
@@ -38,23 +41,33 @@ pub(crate) trait Source: Memory {
     /// Whole physical pages, ascending, outside which memory holds only zeroes.
     fn populated(&self) -> Result<Vec<Span>>;
 
+    /// Reads a host file that the guest has open, with zeroes past its end.
+    fn read_file(&self, _handle: Handle, _offset: u64, _into: &mut [u8]) -> Result<()> {
+        Err(Error::NeedsLiveVm("reading a shared file"))
+    }
+
     fn write(&self, _phys: u64, _bytes: &[u8]) -> Result<()> {
         Err(Error::NeedsLiveVm("writing"))
     }
 
     /// Has the kernel page in and read up to one page of a process.
     fn read_process(&self, pid: u32, addr: u64, _len: u32) -> Result<Vec<u8>> {
-        Err(Error::Address {
-            action: "read",
-            pid,
-            addr,
-            reason: "the page was in a file or in swap when the dump was taken".into(),
-        })
+        Err(left_out(pid, addr))
     }
 
     /// Has the kernel write up to one page of a process, copying a private page first.
     fn write_process(&self, _pid: u32, _addr: u64, _bytes: &[u8]) -> Result<()> {
         Err(Error::NeedsLiveVm("writing"))
+    }
+}
+
+/// The error for a page that a dump does not hold.
+pub(crate) fn left_out(pid: u32, addr: u64) -> Error {
+    Error::Address {
+        action: "read",
+        pid,
+        addr,
+        reason: "the page was in a file or in swap when the dump was taken".into(),
     }
 }
 

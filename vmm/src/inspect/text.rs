@@ -1,4 +1,4 @@
-//! How numbers and tables are written for people, and read from them.
+//! How numbers and tables are written for people.
 
 use std::fmt;
 
@@ -38,29 +38,6 @@ pub(crate) fn count(number: u64, noun: &str) -> String {
         (_, true) => format!("{number} {noun}es"),
         (_, false) => format!("{number} {noun}s"),
     }
-}
-
-/// Hexadecimal after `0x`, else decimal, with an optional `K`, `M` or `G`.
-pub(crate) fn parse_number(text: &str) -> Result<u64, String> {
-    let plain = text.trim().replace('_', "").to_ascii_lowercase();
-    let number = match plain.strip_prefix("0x") {
-        Some(digits) => u64::from_str_radix(digits, 16).ok(),
-        None => {
-            let unit = plain.trim_start_matches(|digit: char| digit.is_ascii_digit());
-            let scale = match unit {
-                "" => Some(1),
-                "k" | "kb" | "kib" => Some(1 << 10),
-                "m" | "mb" | "mib" => Some(1 << 20),
-                "g" | "gb" | "gib" => Some(1 << 30),
-                _ => None,
-            };
-            let digits = plain[..plain.len() - unit.len()].parse::<u64>().ok();
-            digits
-                .zip(scale)
-                .and_then(|(n, scale)| n.checked_mul(scale))
-        }
-    };
-    number.ok_or_else(|| "expected a 64-bit number such as 4096, 4K or 0xb8000".into())
 }
 
 /// Columns that line up. Cells may hold names from the guest, and are escaped.
@@ -113,16 +90,6 @@ impl fmt::Display for Columns {
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn numbers_read_as_people_type_them() {
-        for text in ["4096", "0x1000", "0X1_000", "4k", "4KiB"] {
-            assert_eq!(parse_number(text), Ok(4096), "{text}");
-        }
-        for text in ["", "0x", "b8000", "-1", "4X", "99999999999G"] {
-            assert!(parse_number(text).is_err(), "{text}");
-        }
-    }
 
     #[test]
     fn sizes_are_exact_until_they_are_long() {

@@ -4,7 +4,10 @@ use std::arch::x86_64::__cpuid_count;
 
 use kvm_bindings::{CpuId, KVM_MAX_CPUID_ENTRIES, kvm_cpuid_entry2};
 use kvm_ioctls::{Cap, Kvm};
-use pagelab_abi::boot::XCR0_MASK;
+use pagelab_abi::{
+    boot::XCR0_MASK,
+    layout::{DEVICE_HOLE, GIB, memory_end},
+};
 
 use crate::{Error, error::Trying};
 
@@ -16,7 +19,10 @@ const XSAVE_STATE: u32 = 0xd;
 const TOPOLOGY_V2: u32 = 0x1f;
 const HYPERVISOR_LEAVES: std::ops::Range<u32> = 0x4000_0000..0x5000_0000;
 const AMD_BASIC: u32 = 0x8000_0001;
+const ADDRESS_SIZES: u32 = 0x8000_0008;
+const AMD_SAMPLING: u32 = 0x8000_001b;
 const AMD_TOPOLOGY: u32 = 0x8000_001e;
+const AMD_PERFORMANCE_MONITORING: u32 = 0x8000_0022;
 
 // Leaf 1, ECX.
 const MONITOR: u32 = 1 << 3;
@@ -45,6 +51,11 @@ const APX: u32 = 1 << 21;
 const SUPERVISOR_STATE: u32 = 0b11 << 3;
 // Leaf 0x8000_0001, ECX.
 const SVM: u32 = 1 << 2;
+/// Instruction sampling, and the counters of the core, the north bridge, the TSC and the cache.
+const AMD_COUNTERS: u32 = 1 << 10 | 0b11 << 23 | 0b11 << 27;
+
+/// What a CPU has if it does not say.
+const DEFAULT_ADDRESS_BITS: u32 = 36;
 
 /// The FXSAVE image and the XSAVE header.
 const LEGACY_XSAVE_BYTES: u32 = 576;
@@ -53,6 +64,8 @@ const LEGACY_XSAVE_BYTES: u32 = 576;
 pub(crate) struct Features {
     cpuid: CpuId,
     pub xcr0: u64,
+    /// The width of a physical address.
+    address_bits: u32,
 }
 
 impl Features {
@@ -78,6 +91,7 @@ impl Features {
             });
         }
 
+        let address_bits = address_bits(leaf(ADDRESS_SIZES).eax);
         let xcr0 = u64::from(leaf(XSAVE_STATE).eax) & XCR0_MASK;
         cpuid.retain(|entry| match entry.function {
             XSAVE_STATE => entry.index < u64::BITS && xcr0 >> entry.index & 1 != 0,
@@ -90,7 +104,24 @@ impl Features {
         for entry in cpuid.as_mut_slice() {
             restrict(entry, xcr0, xsave_bytes);
         }
-        Ok(Self { cpuid, xcr0 })
+        Ok(Self {
+            cpuid,
+            xcr0,
+            address_bits,
+        })
+    }
+
+    /// Refuses RAM that the CPU cannot address. Windows lie below 4 GiB, which every one can.
+    pub fn check_memory(&self, memory: u64) -> Result<(), Error> {
+        let (bits, hole) = (self.address_bits, DEVICE_HOLE.end - DEVICE_HOLE.start);
+        match 1u64.checked_shl(bits) {
+            Some(end) if memory_end(memory) > end => Err(Error::Config(format!(
+                "too much memory: this CPU has {bits} bits of physical address, \
+                 so --mem must be at most {}G",
+                (end - hole) / GIB
+            ))),
+            _ => Ok(()),
+        }
     }
 
     /// The table for one vCPU, whose APIC id is its index.
@@ -106,6 +137,12 @@ impl Features {
         }
         cpuid
     }
+}
+
+/// Bits 16-23, where given, say how much of the CPU's width nested paging can map.
+fn address_bits(sizes: u32) -> u32 {
+    let widths = [sizes & 0xff, sizes >> 16 & 0xff].into_iter();
+    (widths.filter(|&bits| bits >= u32::BITS).min()).unwrap_or(DEFAULT_ADDRESS_BITS)
 }
 
 /// PVM runs ring 3 on the bare CPU and switches its XSAVE state, yet lists neither XSAVE nor most
@@ -160,13 +197,57 @@ fn restrict(entry: &mut kvm_cpuid_entry2, xcr0: u64, xsave_bytes: u32) {
             entry.eax &= !AMX_FP16;
             entry.edx &= !(AMX_COMPLEX | APX);
         }
-        (PERFORMANCE_MONITORING, _) => (entry.eax, entry.ebx, entry.ecx, entry.edx) = (0, 0, 0, 0),
+        (PERFORMANCE_MONITORING | AMD_PERFORMANCE_MONITORING | AMD_SAMPLING, _) => {
+            (entry.eax, entry.ebx, entry.ecx, entry.edx) = (0, 0, 0, 0);
+        }
         (XSAVE_STATE, 0) => (entry.eax, entry.ecx, entry.edx) = (xcr0 as u32, xsave_bytes, 0),
         (XSAVE_STATE, 1) => {
             entry.eax &= !SUPERVISOR_STATE;
             (entry.ecx, entry.edx) = (0, 0);
         }
-        (AMD_BASIC, _) => entry.ecx &= !SVM,
+        (AMD_BASIC, _) => entry.ecx &= !(SVM | AMD_COUNTERS),
         _ => {}
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn memory_must_fit_the_narrower_address_width() {
+        let check = |sizes, gibs: u64| {
+            let features = Features {
+                cpuid: CpuId::new(0).unwrap(),
+                xcr0: 0,
+                address_bits: address_bits(sizes),
+            };
+            features.check_memory(gibs * GIB).map_err(|e| e.to_string())
+        };
+        assert_eq!(check(0x3027, 64), Ok(()));
+        for sizes in [0x3024, 0x24_3034, 0] {
+            assert_eq!(check(sizes, 63), Ok(()));
+            let error = check(sizes, 64).unwrap_err();
+            assert!(
+                error.contains("36 bits") && error.ends_with("63G"),
+                "{error}"
+            );
+        }
+    }
+
+    #[test]
+    fn amd_counters_are_hidden() {
+        let restricted = |function| {
+            let mut entry = kvm_cpuid_entry2 {
+                function,
+                eax: u32::MAX,
+                ecx: u32::MAX,
+                ..Default::default()
+            };
+            restrict(&mut entry, 0, 0);
+            entry
+        };
+        assert_eq!(!restricted(0x8000_0001).ecx, 0x1980_0404);
+        assert_eq!(restricted(0x8000_0022).eax, 0);
     }
 }

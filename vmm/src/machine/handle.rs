@@ -14,6 +14,7 @@ use std::{
 use kvm_bindings::{kvm_msi, kvm_regs, kvm_sregs};
 use kvm_ioctls::VcpuFd;
 use pagelab_abi::host::{ATTENTION_VECTOR, ExitReport, Handle, KernelTables};
+use pagelab_wire::Detail;
 use vm_memory::GuestMemoryMmap;
 use vmm_sys_util::eventfd::EventFd;
 
@@ -33,6 +34,8 @@ const CPU_0_MSI_ADDRESS: u32 = 0xfee0_0000;
 pub(crate) struct Machine {
     pub(super) config: Config,
     pub(super) program_path: PathBuf,
+    /// About libraries that the guest will probably not find.
+    pub(super) library_advice: Vec<String>,
     /// Each is locked while it runs, and unlocked while its exit is served.
     pub(super) vcpus: Vec<Mutex<VcpuFd>>,
     pub(super) vm: BackedVm,
@@ -43,6 +46,8 @@ pub(crate) struct Machine {
     pub console: Console,
     pub files: Mutex<Files>,
     pub tables: OnceLock<KernelTables>,
+    /// What the kernel has sent beside the records of its description.
+    pub details: Mutex<Vec<Detail>>,
     pub stop_requested: AtomicBool,
     /// The guest waits for standard input.
     pub(super) input_wanted: AtomicBool,
@@ -88,10 +93,15 @@ impl VmHandle {
         lock(&self.0.files).host_path(handle)
     }
 
+    /// A file that the guest has open. Its position belongs to the machine.
+    pub(crate) fn file(&self, handle: Handle) -> Option<File> {
+        lock(&self.0.files).file(handle).ok()?.try_clone().ok()
+    }
+
     /// The swap file, if the machine has one. It is written only as far as it is used. Read it
     /// with `read_at`: its position belongs to the machine.
     pub fn swap_file(&self) -> Option<File> {
-        lock(&self.0.files).file(SWAP).ok()?.try_clone().ok()
+        self.file(SWAP)
     }
 
     /// Where the kernel says its tables are, once it has. Nothing has checked the addresses.

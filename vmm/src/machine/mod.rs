@@ -14,6 +14,7 @@ mod gate;
 mod handle;
 mod lifecycle;
 pub(crate) mod memory;
+mod remarks;
 mod seccomp;
 mod signals;
 mod supervisor;
@@ -75,8 +76,9 @@ impl Vm {
         let plan = Plan::new(config)?;
         let kvm = kvm::open()?;
         let features = Features::supported(&kvm)?;
+        features.check_memory(config.memory)?;
         let console = Console::new(config).trying("open the standard streams")?;
-        let files = Files::new(&plan.shares, config)?;
+        let files = Files::new(&plan.view.shares, config)?;
         let bus = Bus::new(config)?;
 
         let memory = memory::allocate(config.memory, &config.windows)?;
@@ -91,6 +93,7 @@ impl Vm {
         let machine = Machine {
             config: config.clone(),
             program_path: plan.main_on_host,
+            library_advice: plan.library_advice,
             vcpus: vcpus.into_iter().map(Mutex::new).collect(),
             vm,
             gate: Default::default(),
@@ -99,12 +102,15 @@ impl Vm {
             console,
             files: Mutex::new(files),
             tables: Default::default(),
+            details: Default::default(),
             stop_requested: Default::default(),
             input_wanted: Default::default(),
             progress: Default::default(),
         };
+        let handle = VmHandle(Arc::new(machine));
+        plan.view.left_out.iter().for_each(|why| handle.notice(why));
         Ok(Self {
-            handle: VmHandle(Arc::new(machine)),
+            handle,
             services: Arc::new(Services {
                 host: Mutex::new(host),
                 bus: Mutex::new(bus),
@@ -174,8 +180,8 @@ impl Running {
         let vm = &self.handle;
         let elapsed = self.started.elapsed();
         let (end, report) = vm.0.lifecycle.result();
-        if report.is_none() && vm.config().shares.iter().any(|share| share.writable) {
-            vm.notice("the kernel did not end in good order: unsynced changes to shares are lost");
+        for remark in remarks::after(vm, &end, report.as_ref()) {
+            vm.notice(&remark);
         }
         let mut screen = vec![0; SCREEN_BYTES];
         (vm.memory().read_slice(&mut screen, GuestAddress(VGA_TEXT)))

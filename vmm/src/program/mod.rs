@@ -1,10 +1,12 @@
 //! Finds the programs of a run, and works out what of the host the guest must see to run them.
 
 mod executable;
+mod libraries;
 mod reader;
 pub(crate) mod symbols;
 #[cfg(test)]
 mod tests;
+mod view;
 
 use std::{
     env,
@@ -12,47 +14,35 @@ use std::{
     fs::{self, File},
     io::ErrorKind,
     os::unix::ffi::OsStrExt,
-    path::{self, Component, Path, PathBuf},
+    path::{Path, PathBuf},
 };
 
 use pagelab_abi::boot;
 use rustix::fs::{Access, access};
 
-use self::executable::Executable;
-use crate::{Config, Error, Program, Share, error::Trying, escape, text::describe};
+pub(crate) use self::view::{Mount, absolute};
+use self::{executable::Executable, view::View};
+use crate::{Config, Error, Program, escape, text::describe};
 
-/// Shared read-only without being asked for, where they exist.
-const LIBRARIES: [&str; 6] = [
-    "/lib",
-    "/lib64",
-    "/usr/lib",
-    "/usr/lib64",
-    "/usr/local/lib",
-    "/etc/ld.so.cache",
-];
 /// Where the C library looks when there is no `PATH`.
 const DEFAULT_PATH: &str = "/bin:/usr/bin";
 /// How many interpreters may stand behind a program.
 const MAX_INTERPRETERS: usize = 6;
 
-/// A share with both its paths settled.
-pub(crate) struct Mount {
-    pub host: PathBuf,
-    pub guest: PathBuf,
-    pub writable: bool,
-}
-
 /// The guest's view of the host, and its programs in terms of that view.
 #[derive(Default)]
 pub(crate) struct Plan {
-    /// A later one covers an earlier one.
-    pub shares: Vec<Mount>,
+    pub view: View,
     pub cwd: PathBuf,
     pub companions: Vec<boot::Program>,
     pub main: boot::Program,
     pub main_on_host: PathBuf,
     /// The guest's `PATH`.
     search_path: OsString,
+    /// The guest's `LD_LIBRARY_PATH`.
+    library_path: OsString,
+    /// What to do about libraries that were not found.
+    pub library_advice: Vec<String>,
 }
 
 /// The host file that a program's name stands for: the path itself if it has a slash, or else the
@@ -63,20 +53,19 @@ pub fn find_program(program: &Path) -> Result<PathBuf, Error> {
 
 impl Plan {
     pub fn new(config: &Config) -> Result<Self, Error> {
-        let path = (config.environment().into_iter()).find(|(name, _)| name == "PATH");
+        let environment = config.environment();
+        let variable = |wanted: &str| {
+            let found = environment.iter().find(|(name, _)| name == wanted);
+            found.map(|(_, value)| value.clone())
+        };
+        let cwd = absolute(&config.cwd)?;
         let mut plan = Self {
-            cwd: absolute(&config.cwd)?,
-            search_path: path.map_or(DEFAULT_PATH.into(), |(_, value)| value),
+            view: View::new(&config.shares, &cwd)?,
+            cwd,
+            search_path: variable("PATH").unwrap_or(DEFAULT_PATH.into()),
+            library_path: variable("LD_LIBRARY_PATH").unwrap_or_default(),
             ..Self::default()
         };
-        let libraries = LIBRARIES.map(Path::new).into_iter().filter(|p| p.exists());
-        let libraries = libraries.map(|path| Share::read_only(path, path));
-        for share in libraries.chain(config.shares.iter().cloned()) {
-            plan.shares.push(mount(&share)?);
-        }
-        // A share inside another stays visible, in whichever order the two were given.
-        (plan.shares).sort_by_key(|mount| mount.guest.components().count());
-
         for companion in &config.companions {
             let (companion, _) = plan.add_program(companion)?;
             plan.companions.push(companion);
@@ -117,7 +106,7 @@ impl Plan {
             });
         }
         let path = absolute(program).map_err(|_| not_found("no such file"))?;
-        match fs::metadata(self.on_host(&path)) {
+        match fs::metadata(self.view.on_host(&path)) {
             Err(error)
                 if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) =>
             {
@@ -134,49 +123,21 @@ impl Plan {
         env::split_paths(folders)
             .filter_map(|folder| absolute(&folder.join(name)).ok())
             .find(|path| {
-                let file = self.on_host(path);
+                let file = self.view.on_host(path);
                 file.is_file() && access(&file, Access::EXEC_OK).is_ok()
             })
-    }
-
-    /// The host file that a share shows at `guest`, if there is one.
-    fn through_share(&self, guest: &Path) -> Option<PathBuf> {
-        let mut covering = self.shares.iter().rev();
-        let file = covering.find_map(|mount| {
-            let inside = guest.strip_prefix(&mount.guest).ok()?;
-            Some(mount.host.components().chain(inside.components()).collect())
-        });
-        file.filter(|file: &PathBuf| file.exists())
-    }
-
-    fn on_host(&self, guest: &Path) -> PathBuf {
-        self.through_share(guest).unwrap_or_else(|| guest.into())
-    }
-
-    /// Whether the guest can already reach the file, and any link to it stays within the shares.
-    fn is_visible(&self, guest: &Path) -> bool {
-        let real = self.through_share(guest).map(fs::canonicalize);
-        let Some(Ok(real)) = real else {
-            return false;
-        };
-        let mut roots = self.shares.iter().flat_map(|m| fs::canonicalize(&m.host));
-        roots.any(|root| real.starts_with(root))
     }
 
     /// Checks an executable and its interpreters, and shares those that the guest cannot yet see.
     /// A program names its own interpreter, so only what passes the check is ever shared.
     fn expose(&mut self, guest: &Path, depth: usize) -> Result<PathBuf, String> {
-        let host = self.on_host(guest);
+        let host = self.view.on_host(guest);
         let executable = examine(&host)?;
-        if !self.is_visible(guest) {
-            self.shares.push(Mount {
-                host: host.clone(),
-                guest: guest.into(),
-                writable: false,
-            });
-        }
+        let real = self.view.reveal(guest);
         if let Some(interpreter) = &executable.interpreter {
             self.expose_interpreter(interpreter, depth)?;
+            let advice = libraries::reveal(&mut self.view, &real, interpreter, &self.library_path);
+            self.library_advice.extend(advice);
         }
         if let Some(command) = &executable.env_command {
             let found = match command.as_os_str().as_bytes().contains(&b'/') {
@@ -196,7 +157,7 @@ impl Plan {
         }
         let name = interpreter.display();
         let path = absolute(interpreter).ok();
-        let Some(path) = path.filter(|path| self.on_host(path).exists()) else {
+        let Some(path) = path.filter(|path| self.view.on_host(path).exists()) else {
             let hint = match interpreter.as_os_str().as_bytes() {
                 [.., b'\r'] => " (the script has DOS line endings)",
                 _ => "",
@@ -226,35 +187,4 @@ fn examine(path: &Path) -> Result<Executable, String> {
         Ok(()) => Ok(executable),
         Err(_) => Err("permission denied: it is not marked executable".into()),
     }
-}
-
-fn mount(share: &Share) -> Result<Mount, Error> {
-    let host = absolute(&share.host)?;
-    let guest = share.guest.as_ref().unwrap_or(&host);
-    if !guest.is_absolute() || guest.components().any(|part| part == Component::ParentDir) {
-        return Err(Error::Config(format!(
-            "cannot share {} at {}: the guest path must be absolute, without '..'",
-            share.host.display(),
-            guest.display()
-        )));
-    }
-    Ok(Mount {
-        guest: guest.components().collect(),
-        host,
-        writable: share.writable,
-    })
-}
-
-/// An absolute path without `.` or `..` that names the same host file. Links after the last `..`
-/// are kept, since programs such as busybox go by the name they were called by.
-fn absolute(path: &Path) -> Result<PathBuf, Error> {
-    let action = || format!("find {}", path.display());
-    let mut result = PathBuf::new();
-    for part in path::absolute(path).trying(action())?.components() {
-        result.push(part);
-        if part == Component::ParentDir {
-            result = fs::canonicalize(result).trying(action())?;
-        }
-    }
-    Ok(result)
 }

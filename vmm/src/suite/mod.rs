@@ -8,6 +8,7 @@ mod verdict;
 
 use serde::Serialize;
 
+pub(crate) use self::discover::survey;
 pub use self::{
     capture::Capture,
     discover::{DiscoverError, discover, is_test},

@@ -4,6 +4,9 @@ use serde::Serialize;
 
 use crate::signal_name;
 
+const ERROR: &str = "ERROR";
+const EXPECTED_FAILURE: &str = "XFAIL";
+
 /// How a test's run ended.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum End {
@@ -61,6 +64,29 @@ impl Judgement {
             reason,
         }
     }
+
+    /// The test could not be judged: it did not compile, start or finish, or the machine failed.
+    pub(crate) fn is_error(&self) -> bool {
+        self.result == ERROR
+    }
+
+    pub(crate) fn is_expected_failure(&self) -> bool {
+        self.result == EXPECTED_FAILURE
+    }
+
+    /// The judgement of a test that is known to fail. That excuses no error.
+    pub(crate) fn expecting_failure(self) -> Self {
+        let (verdict, result, reason) = match self.verdict {
+            Verdict::Pass => (Verdict::Fail, "XPASS", "it was expected to fail".into()),
+            Verdict::Fail if !self.is_error() => (Verdict::Skip, EXPECTED_FAILURE, self.reason),
+            _ => return self,
+        };
+        Self {
+            verdict,
+            result,
+            reason,
+        }
+    }
 }
 
 impl Style {
@@ -74,7 +100,7 @@ impl Style {
                 format!("killed by {}", signal_name(*signal)),
             ),
             End::TimedOut => ((Verdict::Fail, "TIMEOUT"), "timed out".into()),
-            End::Error(reason) => ((Verdict::Fail, "ERROR"), reason.clone()),
+            End::Error(reason) => ((Verdict::Fail, ERROR), reason.clone()),
         };
         Judgement {
             verdict,

@@ -9,9 +9,11 @@ use std::{
 use pagelab_abi::trace::{Event, MAX_EVENT_BYTES, VERSION};
 
 use super::ring::Records;
-use crate::inspect::{Error, Result};
+use crate::inspect::{Error, Result, output::Product};
 
-const MAGIC: &[u8; 12] = b"pagelabtrace";
+pub(crate) const MAGIC: &[u8; 12] = b"pagelabtrace";
+/// The magic and the version.
+pub(super) const HEADER_BYTES: u64 = 16;
 const MAX_FILE: u64 = 16 << 30;
 
 pub(crate) struct Recorder {
@@ -22,6 +24,7 @@ pub(crate) struct Recorder {
 
 impl Recorder {
     pub fn create(path: &Path) -> Result<Self> {
+        Product::Trace.check(path)?;
         let file = File::create(path).map_err(Error::file("write", path))?;
         let mut recorder = Self {
             file: BufWriter::with_capacity(1 << 16, file),

@@ -15,7 +15,7 @@ use pagelab_abi::{
 use serde::Serialize;
 
 use super::{Entry, What, calls};
-use crate::inspect::{tables::names_table, text::parse_number};
+use crate::{inspect::tables::names_table, numbers};
 
 /// The `event` of an entry.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, ValueEnum)]
@@ -62,10 +62,10 @@ impl FromStr for AddressRange {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let start = parse_number(text.split(['-', '+']).next().unwrap_or_default())?;
+        let start = numbers::address(text.split(['-', '+']).next().unwrap_or_default())?;
         let len = match (text.split_once('-'), text.split_once('+')) {
-            (Some((_, end)), _) => parse_number(end)?.saturating_sub(start),
-            (_, Some((_, len))) => parse_number(len)?,
+            (Some((_, end)), _) => numbers::address(end)?.saturating_sub(start),
+            (_, Some((_, len))) => numbers::number(len)?,
             _ => 1,
         };
         if len == 0 {

@@ -22,6 +22,7 @@ mod flags;
 mod group;
 mod json;
 mod perfetto;
+pub(crate) mod provenance;
 mod ring;
 #[cfg(test)]
 pub(crate) mod tests;
@@ -29,7 +30,7 @@ mod text;
 
 pub(crate) use calls::call_text;
 pub use file::Reader;
-pub(crate) use file::Recorder;
+pub(crate) use file::{MAGIC, Recorder};
 pub(crate) use filter::{AddressRange, EventName, Filter};
 pub(crate) use group::{Entry, Groups, What};
 pub use pagelab_abi::trace::{Access, Event, EventKind, FlushReason, Resolution};

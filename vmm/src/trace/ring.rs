@@ -49,13 +49,35 @@ impl Ring {
 
     /// Copies out what the kernel has written since the last time.
     pub fn take(&mut self, memory: &dyn Memory) -> Result<Records> {
-        let mut header = RingHeader::default();
-        memory.read(Place::Phys(self.header), header.as_mut_bytes())?;
-        let start = std::mem::replace(&mut self.read, header.written);
-        let len = header.written.wrapping_sub(start);
+        let written = self.written(memory)?;
+        let start = std::mem::replace(&mut self.read, written);
+        let len = written.wrapping_sub(start);
         if len > self.capacity {
             return Err(corrupt());
         }
+        let bytes = self.copy(memory, start, len)?;
+        let mut rest = &bytes[..];
+        while !rest.is_empty() {
+            rest = split_record(rest).ok_or_else(corrupt)?.1;
+        }
+        Ok(Records(bytes))
+    }
+
+    /// The last bytes that the kernel wrote, taken or not, and how many came before them.
+    pub fn latest(&self, memory: &dyn Memory) -> Result<(u64, Vec<u8>)> {
+        let written = self.written(memory)?;
+        // A kernel that was frozen may have been writing over the oldest.
+        let len = written.min(self.capacity.saturating_sub(2 * MAX_EVENT_BYTES as u64));
+        Ok((written - len, self.copy(memory, written - len, len)?))
+    }
+
+    fn written(&self, memory: &dyn Memory) -> Result<u64> {
+        let mut header = RingHeader::default();
+        memory.read(Place::Phys(self.header), header.as_mut_bytes())?;
+        Ok(header.written)
+    }
+
+    fn copy(&self, memory: &dyn Memory, start: u64, len: u64) -> Result<Vec<u8>> {
         let mut bytes = vec![0; len as usize];
         let position = start % self.capacity;
         let (tail, wrapped) = bytes.split_at_mut(len.min(self.capacity - position) as usize);
@@ -64,11 +86,7 @@ impl Ring {
                 memory.read(Place::Phys(self.header + HEADER + offset), part)?;
             }
         }
-        let mut rest = &bytes[..];
-        while !rest.is_empty() {
-            rest = split_record(rest).ok_or_else(corrupt)?.1;
-        }
-        Ok(Records(bytes))
+        Ok(bytes)
     }
 
     /// Tells the kernel that what was taken may be overwritten.

@@ -8,6 +8,7 @@ use pagelab_abi::{
     error::{ENOTDIR, Result},
     host::Time,
 };
+use pagelab_wire::Link;
 
 use super::{Attributes, Body, Child, Entry, Inode, Mount, MountKind, NewNode, Seed};
 use crate::{
@@ -43,7 +44,7 @@ pub fn empty_root(ledger: &Rc<Ledger>, now: Time) -> Rc<Entry> {
 }
 
 impl Call<'_> {
-    pub fn build_tree(&mut self, boot: &BootRecord) -> Result<()> {
+    pub fn build_tree(&mut self, boot: &BootRecord, links: &[Link]) -> Result<()> {
         (self.who.euid, self.who.egid) = ROOT;
         let root = self.files.root.clone();
         self.add(&root, "tmp", NewNode::Folder, 0o1777)?;
@@ -55,6 +56,9 @@ impl Call<'_> {
         self.add_synthetic(&root, "/sys", MountKind::Sys);
         for (index, share) in (0..).zip(&boot.shares) {
             self.add_share(&root.mount, index, share)?;
+        }
+        for link in links {
+            self.add_link(&root.mount, link)?;
         }
 
         let working = self.make_folders(&root.mount, &boot.cwd)?;
@@ -146,13 +150,19 @@ impl Call<'_> {
                 writable: share.writable,
             },
         );
-        let mut halves = path.rsplitn(2, |&byte| byte == b'/');
-        let name = halves.next().unwrap_or_default();
+        let (parent, name) = split(path);
         if name.is_empty() {
             return self.cover_root(&mount);
         }
-        let folder = self.make_folders(memory, halves.next().unwrap_or_default())?;
+        let folder = self.make_folders(memory, parent)?;
         cover(&folder, name, Child::Lazy(Seed::Share(mount)));
+        Ok(())
+    }
+
+    fn add_link(&mut self, memory: &Rc<Mount>, link: &Link) -> Result<()> {
+        let (parent, name) = split(&link.path);
+        let folder = self.make_folders(memory, parent)?;
+        self.put(memory, &folder, name, NewNode::Symlink(&link.target), 0o777)?;
         Ok(())
     }
 
@@ -186,18 +196,31 @@ impl Call<'_> {
             let leaf = self.leaf_from(folder.clone(), name, links)?;
             folder = match self.finish(&leaf, true, links) {
                 Ok(found) if found.inode.is_folder() => found,
-                _ => {
-                    // Under /dev/shm, what is made belongs to /dev/shm.
-                    let in_memory = !folder.is_on_host() && !folder.mount.is_synthetic();
-                    let mount = if in_memory { &folder.mount } else { memory };
-                    let made = self.system_entry(&folder, mount, name, NewNode::Folder, 0o755)?;
-                    cover(&folder, name, Child::Held(made.clone()));
-                    self.note_arrival(&folder, &made);
-                    made
-                }
+                _ => self.put(memory, &folder, name, NewNode::Folder, 0o755)?,
             };
         }
         Ok(folder)
+    }
+
+    /// Makes a node in memory, in whatever kind of folder, and over whatever has its name.
+    fn put(
+        &mut self,
+        memory: &Rc<Mount>,
+        folder: &Rc<Entry>,
+        name: &[u8],
+        node: NewNode<'_>,
+        mode: u32,
+    ) -> Result<Rc<Entry>> {
+        // Under /dev/shm, what is made belongs to /dev/shm.
+        let mount = if is_stored(folder) {
+            &folder.mount
+        } else {
+            memory
+        };
+        let made = self.system_entry(folder, mount, name, node, mode)?;
+        cover(folder, name, Child::Held(made.clone()));
+        self.note_arrival(folder, &made);
+        Ok(made)
     }
 
     fn new_mount(&mut self, path: &[u8], kind: MountKind) -> Rc<Mount> {
@@ -234,9 +257,21 @@ impl Call<'_> {
     }
 }
 
+/// A path's folder and its last name.
+fn split(path: &[u8]) -> (&[u8], &[u8]) {
+    let mut halves = path.rsplitn(2, |&byte| byte == b'/');
+    let name = halves.next().unwrap_or_default();
+    (halves.next().unwrap_or_default(), name)
+}
+
+/// Whether the entry lasts by itself. The others are looked up anew each time.
+fn is_stored(entry: &Entry) -> bool {
+    !entry.is_on_host() && !entry.mount.is_synthetic()
+}
+
 /// Puts `child` in the place of whatever has its name, for good.
 fn cover(folder: &Rc<Entry>, name: &[u8], child: Child) {
-    for above in folder.ancestors().filter(|above| above.is_on_host()) {
+    for above in folder.ancestors().filter(|above| !is_stored(above)) {
         above.pinned.set(true);
         above.attach();
     }

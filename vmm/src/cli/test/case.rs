@@ -3,11 +3,12 @@
 use std::{
     collections::HashSet,
     fs,
+    num::NonZeroU32,
     path::{self, Component, Path, PathBuf},
     time::{Duration, Instant},
 };
 
-use super::TestArgs;
+use super::{TestArgs, folder::Folder};
 use crate::{
     Config, Outcome, Output, Program,
     cli::{
@@ -45,9 +46,10 @@ struct GuestRun {
 
 impl<'a> Case<'a> {
     pub fn all(sources: Vec<Source>, args: &'a TestArgs) -> Result<Vec<Self>, Failure> {
-        let alone = sources.len() == 1;
+        // Every shard lays its files out alike.
+        let alone = sources.len() == 1 && !args.selection.is_sharded();
         if !alone {
-            for folder in args.machine.output_paths() {
+            for (folder, _) in args.machine.outputs() {
                 let made = fs::create_dir_all(&folder);
                 made.map_err(Failure::file(
                     "make a folder for the tests' files at",
@@ -57,7 +59,7 @@ impl<'a> Case<'a> {
         }
         let mut taken = HashSet::new();
         let case = |source: Source| {
-            let mut file_stem = flatten(source.name(), &args.paths);
+            let mut file_stem = flatten(source.name(), &args.selection.paths);
             while !taken.insert(file_stem.clone()) {
                 file_stem.push('+');
             }
@@ -73,24 +75,35 @@ impl<'a> Case<'a> {
     }
 
     pub fn run(&self) -> TestResult {
-        self.try_run().unwrap_or_else(|failure| {
-            let (end, details) = error(&failure.message);
-            let attempt = Attempt::new(&end, self.args.style, 0.0, details);
-            TestResult::new(self.name.clone(), attempt)
-        })
+        let result = self.try_run();
+        let mut result = result.unwrap_or_else(|failure| self.error(&failure.message));
+        if self.args.selection.expects_failure(&self.name) {
+            for attempt in [&mut result.guest].into_iter().chain(&mut result.host) {
+                attempt.judgement = attempt.judgement.clone().expecting_failure();
+            }
+        }
+        result
+    }
+
+    /// The result of this test if it cannot be judged.
+    pub fn error(&self, message: &str) -> TestResult {
+        let (end, details) = error(message);
+        let attempt = Attempt::new(&end, self.args.style, 0.0, details);
+        TestResult::new(self.name.clone(), attempt)
     }
 
     fn try_run(&self) -> Result<TestResult, Failure> {
         let mut launch = self.prepare()?;
-        let run = self.in_guest(&launch)?;
-        let attempt = Attempt::new(&run.end, self.args.style, run.seconds, run.output);
+        let folder = self.args.folder.apply(&mut launch.config)?;
+        let (attempt, calls) = self.repeat(&launch, &folder)?;
         let mut result = TestResult::new(self.name.clone(), attempt);
 
         if self.args.against_host {
             match self.host_run(&launch) {
                 Ok(host) => {
                     launch.reset_dir()?;
-                    result.host = Some(self.on_host(&host));
+                    folder.reset()?;
+                    result.host = Some(self.on_host(&host, &launch.config.cwd));
                 }
                 Err(why) => result.not_compared = Some(why),
             }
@@ -98,10 +111,30 @@ impl<'a> Case<'a> {
         if let Some(most) = self.args.fail_alloc_sweep
             && result.guest.judgement.verdict == Verdict::Pass
         {
-            let sweep = self.sweep(&mut launch, run.acquiring_calls, most, &mut result.guest)?;
+            let sweep = self.sweep(&mut launch, &folder, calls, most, &mut result.guest)?;
             result.sweep = Some(sweep);
         }
         Ok(result)
+    }
+
+    /// The first run that does not pass, or else the last, and its memory-acquiring calls.
+    fn repeat(&self, launch: &Launch, folder: &Folder) -> Result<(Attempt, u64), Failure> {
+        let runs = self.args.repeat.map_or(1, NonZeroU32::get);
+        let (mut number, mut seconds) = (0, 0.0);
+        loop {
+            let run = self.in_guest(launch, folder)?;
+            (number, seconds) = (number + 1, seconds + run.seconds);
+            let mut attempt = Attempt::new(&run.end, self.args.style, seconds, run.output);
+            let Judgement {
+                verdict, reason, ..
+            } = &mut attempt.judgement;
+            if *verdict != Verdict::Pass && runs > 1 {
+                *reason = format!("run {number} of {runs}: {reason}");
+            }
+            if *verdict != Verdict::Pass || number == runs {
+                return Ok((attempt, run.acquiring_calls));
+            }
+        }
     }
 
     fn prepare(&self) -> Result<Launch, Failure> {
@@ -109,7 +142,6 @@ impl<'a> Case<'a> {
         let watch = machine.observe.watch();
         let waits_for_user = watch.gdb.is_some() || !watch.pause_at.is_empty();
         let config = Config {
-            cwd: "/tmp".into(),
             timeout: (!waits_for_user).then_some(DEFAULT_TIMEOUT),
             stderr: Output::Stdout,
             ..Config::new(Program::new(self.source.name()))
@@ -119,14 +151,16 @@ impl<'a> Case<'a> {
         let main = &mut launch.config.main.path;
         *main = path::absolute(&main).map_err(Failure::file("find", &main.clone()))?;
 
-        let given = machine.output_paths();
+        let given = machine.outputs();
         for (path, extension) in [
             (&mut launch.watch.trace, "trace"),
             (&mut launch.watch.dump, "core"),
             (&mut launch.watch.socket, "sock"),
             (&mut launch.config.dma_out, "dma"),
         ] {
-            if let Some(path) = path.as_mut().filter(|path| given.contains(path))
+            if let Some(path) = path
+                .as_mut()
+                .filter(|path| given.iter().any(|(own, _)| own == *path))
                 && (!self.alone || path.is_dir())
             {
                 path.push(format!("{}.{extension}", self.file_stem));
@@ -135,7 +169,9 @@ impl<'a> Case<'a> {
         Ok(launch)
     }
 
-    fn in_guest(&self, launch: &Launch) -> Result<GuestRun, Failure> {
+    fn in_guest(&self, launch: &Launch, folder: &Folder) -> Result<GuestRun, Failure> {
+        launch.reset_dir()?;
+        folder.reset()?;
         let began = Instant::now();
         let outcome = launch.start()?.wait();
         let (end, details) = end_of(&outcome);
@@ -189,9 +225,9 @@ impl<'a> Case<'a> {
         })
     }
 
-    fn on_host(&self, run: &HostRun) -> Attempt {
+    fn on_host(&self, run: &HostRun, cwd: &Path) -> Attempt {
         let (began, mut output) = (Instant::now(), Capture::default());
-        let end = run.run(&mut output, || check_interrupt().is_err());
+        let end = run.run_in(cwd, &mut output, || check_interrupt().is_err());
         let end = end.unwrap_or_else(|error| End::Error(format!("cannot run it: {error}")));
         let seconds = began.elapsed().as_secs_f64();
         Attempt::new(&end, self.args.style, seconds, output.text())
@@ -202,6 +238,7 @@ impl<'a> Case<'a> {
     fn sweep(
         &self,
         launch: &mut Launch,
+        folder: &Folder,
         calls: u64,
         most: u64,
         attempt: &mut Attempt,
@@ -219,8 +256,7 @@ impl<'a> Case<'a> {
         let mut output = Capture::default();
         for call in 1..=sweep.runs {
             launch.config.options.fail_alloc = call;
-            launch.reset_dir()?;
-            let run = self.in_guest(launch)?;
+            let run = self.in_guest(launch, folder)?;
             attempt.seconds += run.seconds;
             if !matches!(run.end, End::Exited(_)) {
                 let reason = self.args.style.judge(&run.end).reason;

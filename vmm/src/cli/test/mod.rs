@@ -1,12 +1,13 @@
 //! `pagelab test`.
 
 mod case;
+mod folder;
 mod reporter;
+mod selection;
 
 use std::{
-    collections::BTreeMap,
     fs,
-    num::NonZeroUsize,
+    num::{NonZeroU32, NonZeroUsize},
     path::PathBuf,
     process::ExitCode,
     sync::{
@@ -18,7 +19,7 @@ use std::{
 
 use clap::{Args, value_parser};
 
-use self::{case::Case, reporter::Reporter};
+use self::{case::Case, folder::FolderArgs, reporter::Reporter, selection::Selection};
 use super::{
     failure::{Failure, check_interrupt},
     launch,
@@ -26,10 +27,11 @@ use super::{
     source::Source,
 };
 use crate::{
-    catch_interrupts,
-    compile::{Asset, Compiler},
+    Config, Program, catch_interrupts,
+    compile::Compiler,
+    inspect::output::Product,
     kvm,
-    suite::{self, Style, host::HostRun},
+    suite::{Style, host::HostRun},
 };
 
 #[derive(Args)]
@@ -45,19 +47,22 @@ Exit status: 0 if no test failed, and 1 otherwise.
 Examples:
   pagelab test
   pagelab test --filter qnx/ --tlb-check
+  pagelab test --data tests/data --expect-fail @known.txt --shard 1/4 tests
   pagelab test --style posix --against-host --junit results.xml build/tests")]
 pub struct TestArgs {
-    /// Executables and .c files, or folders of them [default: the built-in conformance suite]
-    #[arg(value_name = "PATH")]
-    paths: Vec<PathBuf>,
+    #[command(flatten)]
+    selection: Selection,
+
+    #[command(flatten)]
+    folder: FolderArgs,
 
     /// How many tests run at once [default: one for each CPU]
     #[arg(long, short, value_name = "N")]
     jobs: Option<NonZeroUsize>,
 
-    /// Run only tests whose name contains TEXT (repeatable)
-    #[arg(long, value_name = "TEXT")]
-    filter: Vec<String>,
+    /// Run each test up to N times, until it does not pass
+    #[arg(long, value_name = "N")]
+    repeat: Option<NonZeroU32>,
 
     /// Print the tests' names instead of running them
     #[arg(long, conflicts_with_all = ["tap", "json", "junit"])]
@@ -98,48 +103,29 @@ pub struct TestArgs {
 }
 
 pub fn run(args: TestArgs) -> Result<ExitCode, Failure> {
-    let sources = select(&args)?;
+    let sources = args.selection.sources()?;
     if args.list {
         return reporter::list(&sources).map(|()| ExitCode::SUCCESS);
     }
     catch_interrupts()?;
     check_needs(&args, &sources)?;
     let cases = Case::all(sources, &args)?;
+    // Only now, since with several tests these name folders, which have just been made.
+    let mut outputs = args.machine.outputs();
+    outputs.extend(args.junit.clone().map(|path| (path, Product::Other)));
+    launch::check_outputs(&args.machine, &outputs)?;
 
     let mut reporter = Reporter::start(&args, cases.len())?;
     if let Err(failure) = run_all(&cases, args.jobs, &mut reporter) {
-        reporter.abandon(&failure);
+        reporter.abandon(&cases, &failure);
         return Err(failure);
     }
     Ok(u8::from(reporter.finish()?.failed > 0).into())
 }
 
-fn select(args: &TestArgs) -> Result<Vec<Source>, Failure> {
-    let mut sources: Vec<Source> = if args.paths.is_empty() {
-        Asset::conformance().map(Source::BuiltIn).collect()
-    } else {
-        let files = suite::discover(&args.paths).map_err(Failure::own)?;
-        files.iter().map(|path| Source::file(path)).collect()
-    };
-    let found = sources.len();
-    if found == 0 {
-        return Err(Failure::own("no tests: found no executable and no .c file"));
-    }
-    if !args.filter.is_empty() {
-        let matches = |name: &str| args.filter.iter().any(|text| name.contains(text));
-        sources.retain(|source| matches(&source.name().to_string_lossy()));
-    }
-    if sources.is_empty() {
-        let message = format!("no tests: --filter matches none of the {found}");
-        return Err(Failure::own(message));
-    }
-    Ok(sources)
-}
-
 /// Says once what would otherwise fail every test.
 fn check_needs(args: &TestArgs, sources: &[Source]) -> Result<(), Failure> {
     launch::check_options(&args.machine, sources.iter())?;
-    args.junit.as_deref().map_or(Ok(()), launch::check_output)?;
     let watch = args.machine.observe.watch();
     if sources.len() > 1 && (watch.gdb.is_some() || !watch.pause_at.is_empty()) {
         return Err(Failure::own(format!(
@@ -150,6 +136,9 @@ fn check_needs(args: &TestArgs, sources: &[Source]) -> Result<(), Failure> {
     for path in args.machine.host_inputs() {
         fs::metadata(path).map_err(Failure::file("open", path))?;
     }
+    let mut config = Config::new(Program::new(""));
+    args.machine.apply(&mut config);
+    args.folder.check(&config)?;
     kvm::probe()?;
     if sources.iter().any(Source::is_compiled) {
         Compiler::find()?;
@@ -189,12 +178,8 @@ fn run_all(
         }
         drop(sender);
 
-        let mut early = BTreeMap::new();
         for (index, result) in receiver {
-            early.insert(index, result);
-            while let Some(result) = early.remove(&reporter.reported()) {
-                reporter.add(result)?;
-            }
+            reporter.add(index, result)?;
         }
         check_interrupt()
     })

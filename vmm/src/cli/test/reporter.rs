@@ -1,6 +1,8 @@
 //! Shows a suite's progress on stderr, and sends its results where the options say.
 
 use std::{
+    collections::BTreeMap,
+    fs,
     io::Write,
     sync::Mutex,
     time::{Duration, Instant},
@@ -8,13 +10,13 @@ use std::{
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
-use super::TestArgs;
+use super::{TestArgs, case::Case};
 use crate::{
     cli::{
-        failure::{Failure, print},
+        failure::{Failure, print, say},
         source::Source,
     },
-    inspect::output::AtomicFile,
+    inspect::output::{AtomicFile, Product},
     machine::lock,
     screen,
     suite::{
@@ -30,6 +32,8 @@ pub struct Reporter<'a> {
     /// Opened at the start, so that a bad path does not cost a whole run.
     junit: Option<AtomicFile>,
     results: Vec<TestResult>,
+    /// Results that wait for those before them, by their index.
+    early: BTreeMap<usize, TestResult>,
     began: Instant,
 }
 
@@ -46,10 +50,13 @@ pub fn list(sources: &[Source]) -> Result<(), Failure> {
 
 impl<'a> Reporter<'a> {
     pub fn start(args: &'a TestArgs, tests: usize) -> Result<Self, Failure> {
+        if let Some(folder) = args.junit.as_ref().and_then(|path| path.parent()) {
+            fs::create_dir_all(folder).map_err(Failure::file("make the folder", folder))?;
+        }
         let junit = args
             .junit
             .as_ref()
-            .map(|path| AtomicFile::create(path, 0o666));
+            .map(|path| AtomicFile::create(path, Product::Other));
         let junit = junit.transpose()?;
         if args.tap {
             print(tap::plan(tests))?;
@@ -66,6 +73,7 @@ impl<'a> Reporter<'a> {
             bar,
             junit,
             results: Vec::new(),
+            early: BTreeMap::new(),
             began: Instant::now(),
         })
     }
@@ -77,49 +85,73 @@ impl<'a> Reporter<'a> {
         }
     }
 
-    /// How many results have been added.
-    pub fn reported(&self) -> usize {
-        self.results.len()
-    }
-
-    pub fn add(&mut self, result: TestResult) -> Result<(), Failure> {
-        let verbose = self.args.verbose || self.args.machine.screen;
-        if !self.args.json {
-            let text = if self.args.tap {
-                tap::test(self.reported() + 1, &result, verbose)
-            } else {
-                human::test(&result, verbose, screen::stdout_has_colour())
-            };
-            self.bar.suspend(|| print(text))?;
+    /// Takes results in any order, and reports them in that of the cases.
+    pub fn add(&mut self, index: usize, result: TestResult) -> Result<(), Failure> {
+        self.early.insert(index, result);
+        while let Some(result) = self.early.remove(&self.results.len()) {
+            let printed = self.print(&result);
+            self.results.push(result);
+            printed?;
         }
-        self.results.push(result);
         Ok(())
     }
 
-    pub fn finish(self) -> Result<Summary, Failure> {
+    fn print(&self, result: &TestResult) -> Result<(), Failure> {
+        let verbose = self.args.verbose || self.args.machine.screen;
+        if !self.args.json {
+            let text = if self.args.tap {
+                tap::test(self.results.len() + 1, result, verbose)
+            } else {
+                human::test(result, verbose, screen::stdout_has_colour())
+            };
+            self.bar.suspend(|| print(text))?;
+        }
+        Ok(())
+    }
+
+    pub fn finish(mut self) -> Result<Summary, Failure> {
         self.bar.finish_and_clear();
-        let summary = Summary::of(&self.results, self.began.elapsed().as_secs_f64());
+        let summary = self.summary();
+        // Neither output is lost to a failure of the other.
+        let written = self.write_junit();
         if self.args.json {
             print(report::json(&self.results, summary))?;
         } else if !self.args.tap {
             print(human::summary(&self.results, summary))?;
         }
-        if let Some(mut junit) = self.junit {
-            let xml = report::junit(&self.results, summary);
-            let written = junit.file.write_all(xml.as_bytes());
-            written.map_err(Failure::file("write", &junit.path))?;
-            junit.commit()?;
-        }
-        Ok(summary)
+        written.map(|()| summary)
     }
 
-    /// Writes no report that could be taken for a whole one.
-    pub fn abandon(self, why: &Failure) {
+    /// JUnit keeps the tests that have finished. The others are errors there, so that the report
+    /// cannot be taken for a whole one.
+    pub fn abandon(mut self, cases: &[Case], why: &Failure) {
         self.bar.finish_and_clear();
         if self.args.tap {
             // The failure may be that stdout is closed.
             let _ = print(tap::bail_out(&why.message));
         }
+        for (index, case) in cases.iter().enumerate().skip(self.results.len()) {
+            let unfinished = || case.error(&format!("not finished: {}", why.message));
+            let result = self.early.remove(&index).unwrap_or_else(unfinished);
+            self.results.push(result);
+        }
+        if let Err(failure) = self.write_junit() {
+            say(failure.message);
+        }
+    }
+
+    fn summary(&self) -> Summary {
+        Summary::of(&self.results, self.began.elapsed().as_secs_f64())
+    }
+
+    fn write_junit(&mut self) -> Result<(), Failure> {
+        let Some(mut junit) = self.junit.take() else {
+            return Ok(());
+        };
+        let xml = report::junit(&self.results, self.summary());
+        let written = junit.file.write_all(xml.as_bytes());
+        written.map_err(Failure::file("write", &junit.path))?;
+        Ok(junit.commit()?)
     }
 }
 

@@ -4,6 +4,7 @@
 //! [`super::Facts`], and a list of extents that says where each page of physical memory and of
 //! swap is in the file. A page that is in no extent holds zeroes. docs/formats.md has the layout.
 
+mod image;
 mod notes;
 mod read;
 mod write;
@@ -13,14 +14,14 @@ use zerocopy::{FromBytes, Immutable, IntoBytes};
 use super::source::Place;
 
 const VERSION: u32 = 1;
-/// A dump holds whatever the programs had in memory.
-pub(super) const DUMP_MODE: u32 = 0o600;
 
 const NOTE_OWNER: &[u8] = b"PAGELAB";
 // readelf would show small note types under the names that Linux gives them.
 const NT_VERSION: u32 = 0x504c_0001;
 const NT_FACTS: u32 = 0x504c_0002;
 const NT_EXTENTS: u32 = 0x504c_0003;
+/// Not every dump has it.
+const NT_BACKING: u32 = 0x504c_0004;
 
 /// Whole pages that are consecutive both in the machine and in the file.
 #[derive(Clone, Copy, Debug, FromBytes, IntoBytes, Immutable)]

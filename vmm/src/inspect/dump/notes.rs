@@ -1,9 +1,9 @@
 //! ELF notes, and those of a Linux core in particular, laid out as in `<sys/procfs.h>`.
 
-use object::elf::{NT_AUXV, NT_FILE, NT_FPREGSET, NT_PRPSINFO, NT_PRSTATUS};
+use object::elf::{NT_AUXV, NT_FILE, NT_FPREGSET, NT_PRPSINFO, NT_PRSTATUS, NT_SIGINFO};
 use pagelab_abi::{
     host::{Ending, Stop},
-    inspect::{ObjectKind, Process, Thread},
+    inspect::{Process, Thread},
     layout::PAGE_SIZE,
 };
 use zerocopy::IntoBytes;
@@ -35,6 +35,9 @@ impl Notes {
         threads.sort_by_key(|thread| Some(thread.tid) != current);
         for thread in threads {
             self.add(CORE, NT_PRSTATUS, &status(process, thread, signal));
+            if signal != 0 && Some(thread.tid) == current {
+                self.add(CORE, NT_SIGINFO, signal_info(snapshot, signal).as_bytes());
+            }
             if thread.fpu.len() == FXSAVE_BYTES {
                 self.add(CORE, NT_FPREGSET, &thread.fpu);
             }
@@ -62,6 +65,18 @@ fn current_thread(state: &State, main: u32) -> (Option<u32>, u8) {
         State::Stopped(Stop::Exit { tid, .. } | Stop::Checkpoint { tid, .. }) => (Some(tid), 0),
         _ => (None, 0),
     }
+}
+
+/// `siginfo_t`. Of a signal that kills without being taken, only the number is known.
+fn signal_info(snapshot: &Snapshot, signal: u8) -> [u64; 16] {
+    let mut info = [0; 16];
+    match snapshot.backing.signal {
+        Some(start) if start[0] as u32 == u32::from(signal) => {
+            info[..start.len()].copy_from_slice(&start)
+        }
+        _ => info[0] = signal.into(),
+    }
+    info
 }
 
 /// `struct elf_prstatus`.
@@ -110,16 +125,17 @@ fn put(note: &mut [u8], offset: usize, field: &[u8]) {
     note[offset..][..field.len()].copy_from_slice(field);
 }
 
-/// `NT_FILE`: where a debugger finds the pages that were never read in.
+/// `NT_FILE`: where on the host a debugger finds the pages that the dump lacks.
 fn mapped_files(snapshot: &Snapshot, entry: &ProcessEntry) -> Vec<u8> {
-    let objects = &snapshot.description().objects;
     let (mut words, mut names) = (vec![0, PAGE_SIZE], Vec::new());
     for mapping in &entry.mappings {
-        let backing = mapping.object.and_then(|id| objects.get(&id));
-        if backing.is_some_and(|entry| entry.object.kind == ObjectKind::HostFile) {
+        let file = mapping
+            .object
+            .and_then(|id| snapshot.backing.files.get(&id));
+        if let Some(path) = file.and_then(|file| file.path.as_ref()) {
             words[0] += 1;
             words.extend([mapping.start, mapping.end, mapping.offset / PAGE_SIZE]);
-            names.extend(mapping.name.bytes().chain([0]));
+            names.extend(path.iter().chain(&[0]));
         }
     }
     [words.as_bytes(), &names].concat()

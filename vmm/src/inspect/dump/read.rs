@@ -10,16 +10,17 @@ use std::{
 
 use object::{
     LittleEndian as LE, ReadCache,
-    elf::{ET_CORE, FileHeader64, PT_NOTE},
+    elf::{ET_CORE, FileHeader64, PT_LOAD, PT_NOTE},
     read::elf::{FileHeader, ProgramHeader},
 };
 use pagelab_abi::layout::{PAGE_SIZE, Span};
 use zerocopy::FromBytes;
 
-use super::{Extent, NOTE_OWNER, NT_EXTENTS, NT_FACTS, NT_VERSION, VERSION};
+use super::{Extent, NOTE_OWNER, NT_BACKING, NT_EXTENTS, NT_FACTS, NT_VERSION, VERSION};
 use crate::inspect::{
     Error, Facts, Result, Snapshot,
-    source::{Memory, Place, Source, extend},
+    backing::Backing,
+    source::{Memory, Place, Source, extend, left_out},
 };
 
 const NOT_A_DUMP: &str = "neither a pagelab dump nor a control socket";
@@ -31,6 +32,17 @@ struct Dump {
     backed: Vec<Range<u64>>,
     /// Ascending, and apart.
     extents: Vec<Extent>,
+    main_pid: Option<u32>,
+    /// What is stored of the main program, by virtual address.
+    image: Vec<Extent>,
+}
+
+/// What the notes and the headers say.
+struct Contents {
+    facts: Facts,
+    backing: Backing,
+    extents: Vec<Extent>,
+    image: Vec<Extent>,
 }
 
 impl Snapshot {
@@ -42,19 +54,28 @@ impl Snapshot {
             return Err(Error::format(path, NOT_A_DUMP));
         }
         let file = File::open(path).map_err(Error::file("open", path))?;
-        let (facts, extents) =
-            parse(&file, found.len()).map_err(|problem| Error::format(path, problem))?;
+        let Contents {
+            facts,
+            backing,
+            extents,
+            image,
+        } = parse(&file, found.len()).map_err(|problem| Error::format(path, problem))?;
         let dump = Dump {
             file,
             path: path.into(),
             backed: facts.hardware.backed(),
             extents,
+            main_pid: facts
+                .description
+                .as_ref()
+                .map(|named| named.machine.main_pid),
+            image,
         };
-        Self::new(facts, Box::new(dump))
+        Ok(Self::new(facts, Box::new(dump))?.backed_by(backing))
     }
 }
 
-fn parse(file: &File, file_len: u64) -> Result<(Facts, Vec<Extent>), String> {
+fn parse(file: &File, file_len: u64) -> Result<Contents, String> {
     let data = &ReadCache::new(file);
     let header = FileHeader64::<LE>::parse(data).map_err(|_| NOT_A_DUMP)?;
     if header.e_type(LE) != ET_CORE {
@@ -85,7 +106,24 @@ fn parse(file: &File, file_len: u64) -> Result<(Facts, Vec<Extent>), String> {
     if !facts.hardware.is_possible() || !are_sound(&extents, &facts, file_len) {
         return Err(CUT_SHORT.into());
     }
-    Ok((facts, extents))
+    let backing = ours
+        .get(&NT_BACKING)
+        .map(|json| serde_json::from_slice(json));
+    let loads = segments.iter().filter(|each| each.p_type(LE) == PT_LOAD);
+    let image = loads.map(|load| Extent {
+        start: load.p_vaddr(LE),
+        len: load.p_filesz(LE),
+        file_offset: load.p_offset(LE),
+    });
+    Ok(Contents {
+        facts,
+        backing: backing
+            .transpose()
+            .map_err(|_| CUT_SHORT)?
+            .unwrap_or_default(),
+        extents,
+        image: image.collect(),
+    })
 }
 
 /// Whether the extents are ascending, and inside both the machine and the file.
@@ -136,5 +174,20 @@ impl Source for Dump {
             extend(&mut spans, Span { addr, len });
         }
         Ok(spans)
+    }
+
+    fn read_process(&self, pid: u32, addr: u64, len: u32) -> Result<Vec<u8>> {
+        let after = self.image.partition_point(|load| load.start <= addr);
+        let offset = self.image[..after].last().and_then(|load| {
+            let within = addr.checked_sub(load.start)?;
+            let is_stored = self.main_pid == Some(pid) && within < load.len;
+            load.file_offset.checked_add(within).filter(|_| is_stored)
+        });
+        let mut bytes = vec![0; len as usize];
+        let read = self
+            .file
+            .read_exact_at(&mut bytes, offset.ok_or_else(|| left_out(pid, addr))?);
+        read.map(|()| bytes)
+            .map_err(Error::file("read", &self.path))
     }
 }

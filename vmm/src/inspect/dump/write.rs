@@ -16,11 +16,13 @@ use pagelab_abi::{
 use zerocopy::IntoBytes;
 
 use super::{
-    DUMP_MODE, Extent, NOTE_OWNER, NT_EXTENTS, NT_FACTS, NT_VERSION, VERSION, notes::Notes,
+    Extent, NOTE_OWNER, NT_BACKING, NT_EXTENTS, NT_FACTS, NT_VERSION, VERSION,
+    image::{Image, Origin},
+    notes::Notes,
 };
 use crate::inspect::{
     Error, ProcessEntry, Result, Snapshot,
-    output::AtomicFile,
+    output::{AtomicFile, Product},
     source::{CHUNK, Place, ZERO_PAGE, pieces},
 };
 
@@ -41,7 +43,7 @@ struct Writer<'a> {
 impl Snapshot {
     /// Writes a dump. The file appears only once it is complete.
     pub fn dump(&self, path: impl AsRef<Path>) -> Result<()> {
-        self.dump_into(AtomicFile::create(path.as_ref(), DUMP_MODE)?)
+        self.dump_into(AtomicFile::create(path.as_ref(), Product::Dump)?)
     }
 
     pub(in crate::inspect) fn dump_into(&self, output: AtomicFile) -> Result<()> {
@@ -75,11 +77,14 @@ impl Writer<'_> {
         written.map_err(Error::file("write", &self.output.path))
     }
 
-    /// Appends a page. One of zeroes becomes a hole in the file.
-    fn append(&mut self, place: Place, page: &[u8]) -> Result<()> {
+    /// Appends a page, which is in memory at `place` if anywhere. One of zeroes becomes a hole in
+    /// the file.
+    fn append(&mut self, place: Option<Place>, page: &[u8]) -> Result<()> {
         if page != ZERO_PAGE {
             self.write_at(self.end, page)?;
-            self.stored.entry(Extent::key(place)).or_insert(self.end);
+            if let Some(place) = place {
+                self.stored.entry(Extent::key(place)).or_insert(self.end);
+            }
         }
         self.end += PAGE_SIZE;
         Ok(())
@@ -94,62 +99,48 @@ impl Writer<'_> {
         }
     }
 
-    /// Where each page of a process is: what its tables hold, and then the pages of its objects
-    /// that it has not touched.
-    fn pages_of(&self, entry: &ProcessEntry) -> Result<BTreeMap<u64, Place>> {
-        let description = self.snapshot.description();
-        let zeroes = Place::Phys(description.machine.zero_page);
-        let mut pages = BTreeMap::new();
-        let mut steps_left = 4 * self.max_pages;
-        let mut add = |addr: u64, place: Place, len: u64| {
-            let offsets = (0..len).step_by(PAGE_SIZE as usize);
-            for offset in offsets.take(steps_left.min(self.max_pages - pages.len())) {
-                steps_left -= 1;
-                pages.entry(addr + offset).or_insert(place.offset(offset));
-            }
-        };
-        self.snapshot.walker().leaves(entry.process.root, |leaf| {
-            let mapping = entry.mapping_at(leaf.addr);
-            if let Some((place, mapping)) = leaf.place().zip(mapping)
-                && (place != zeroes || mapping.object.is_some())
-            {
-                add(leaf.addr, place, leaf.size());
-            }
-        })?;
-        for mapping in &entry.mappings {
-            let object = mapping.object.and_then(|id| description.objects.get(&id));
-            let runs = object.map_or(&[][..], |object| &object.runs);
-            let end = mapping.offset + (mapping.end - mapping.start);
-            let first = runs.partition_point(|run| run.offset + run.len <= mapping.offset);
-            for run in runs[first..].iter().take_while(|run| run.offset < end) {
-                let from = run.offset.max(mapping.offset);
-                let len = end.min(run.offset + run.len).saturating_sub(from);
-                let place = Place::Phys(run.phys).offset(from - run.offset);
-                add(mapping.start + (from - mapping.offset), place, len);
+    /// Appends a page of the main program, and says whether it could be had.
+    fn store_page(&mut self, origin: Origin) -> Result<bool> {
+        match origin {
+            Origin::Memory(place) => self.append(Some(place), &self.read_page(place)?)?,
+            Origin::File(handle, offset) => {
+                let mut page = ZERO_PAGE;
+                match self.snapshot.source.read_file(handle, offset, &mut page) {
+                    Err(Error::Ended) => return Err(Error::Ended),
+                    Err(_) => return Ok(false),
+                    Ok(()) => self.append(None, &page)?,
+                }
             }
         }
-        Ok(pages)
+        Ok(true)
     }
 
+    /// A debugger takes what a segment covers and does not store for zeroes. So no segment covers a
+    /// page whose contents are unknown.
     fn store_process(&mut self, entry: &ProcessEntry) -> Result<()> {
-        let mut pages = self.pages_of(entry)?.into_iter().peekable();
+        let image = Image::of(self.snapshot, entry, self.max_pages)?;
+        let mut pages = image.pages.iter().peekable();
         for mapping in &entry.mappings {
-            // A segment is some stored pages, and then the gap up to the next stored page.
+            let zeroes_end = image.zeroes_end(self.snapshot, mapping);
+            // A segment is some stored pages, and then the zeroes up to the next stored page.
             let (mut start, mut filled, mut offset) = (mapping.start, mapping.start, self.end);
-            while let Some((addr, place)) = pages.next_if(|(addr, _)| *addr < mapping.end) {
-                if addr < filled || addr % PAGE_SIZE != 0 {
+            let close = |start: u64, filled: u64, next: u64, offset: u64| {
+                let end = next.min(zeroes_end).max(filled);
+                (start < end).then(|| load(mapping, start, filled, end, offset))
+            };
+            while let Some((&addr, &origin)) = pages.next_if(|(addr, _)| **addr < mapping.end) {
+                let at = self.end;
+                if addr < filled || addr % PAGE_SIZE != 0 || !self.store_page(origin)? {
                     continue;
                 }
                 if addr != filled {
-                    self.segments
-                        .push(load(mapping, start, filled, addr, offset));
-                    (start, offset) = (addr, self.end);
+                    self.segments.extend(close(start, filled, addr, offset));
+                    (start, offset) = (addr, at);
                 }
-                self.append(place, &self.read_page(place)?)?;
                 filled = addr + PAGE_SIZE;
             }
-            let last = load(mapping, start, filled, mapping.end, offset);
-            self.segments.push(last);
+            self.segments
+                .extend(close(start, filled, mapping.end, offset));
         }
         Ok(())
     }
@@ -161,7 +152,7 @@ impl Writer<'_> {
                 let addrs = (addr..).step_by(ZERO_PAGE.len());
                 for (phys, page) in addrs.zip(bytes.chunks(ZERO_PAGE.len())) {
                     if page != ZERO_PAGE && !self.stored.contains_key(&phys) {
-                        self.append(Place::Phys(phys), page)?;
+                        self.append(Some(Place::Phys(phys)), page)?;
                     }
                 }
             }
@@ -169,7 +160,7 @@ impl Writer<'_> {
         Ok(())
     }
 
-    /// Stores the slots of swap that some page table names.
+    /// Stores the slots of swap that some page table or object names.
     fn store_swap(&mut self) -> Result<()> {
         let swap = self.snapshot.facts().hardware.swap;
         let mut named = vec![false; (swap / PAGE_SIZE) as usize];
@@ -183,10 +174,22 @@ impl Writer<'_> {
                 }
             })?;
         }
+        for run in self
+            .snapshot
+            .backing
+            .swapped
+            .values()
+            .flat_map(BTreeMap::values)
+        {
+            let slots = named.iter_mut().skip((run.addr / PAGE_SIZE) as usize);
+            slots
+                .take((run.len / PAGE_SIZE) as usize)
+                .for_each(|slot| *slot = true);
+        }
         for (slot, _) in (0..).zip(named).filter(|(_, named)| *named) {
             let place = Place::Swap(slot * PAGE_SIZE);
             if !self.stored.contains_key(&Extent::key(place)) {
-                self.append(place, &self.read_page(place)?)?;
+                self.append(Some(place), &self.read_page(place)?)?;
             }
         }
         Ok(())
@@ -214,10 +217,9 @@ impl Writer<'_> {
 
     /// Writes the notes and the headers. They come last, so a dump that is cut short has none.
     fn finish(mut self, mut notes: Notes) -> Result<()> {
-        let facts = serde_json::to_vec(self.snapshot.facts());
-        let facts = facts.map_err(|error| Error::Output(error.into()))?;
         notes.add(NOTE_OWNER, NT_VERSION, VERSION.as_bytes());
-        notes.add(NOTE_OWNER, NT_FACTS, &facts);
+        notes.add(NOTE_OWNER, NT_FACTS, &json(self.snapshot.facts())?);
+        notes.add(NOTE_OWNER, NT_BACKING, &json(&self.snapshot.backing)?);
         notes.add(NOTE_OWNER, NT_EXTENTS, self.extents().as_bytes());
         self.write_at(self.end, &notes.0)?;
 
@@ -228,6 +230,10 @@ impl Writer<'_> {
         self.write_at(table, bytes_of_slice(&self.segments))?;
         self.write_at(0, &file_header(table, self.segments.len() as u32))
     }
+}
+
+fn json(value: &impl serde::Serialize) -> Result<Vec<u8>> {
+    serde_json::to_vec(value).map_err(|error| Error::Output(error.into()))
 }
 
 fn blank_segment(kind: u32, offset: u64, stored: u64) -> Segment {

@@ -14,10 +14,12 @@ use pagelab_abi::{
     host::{Command, Stop},
     inspect::Record,
 };
+use pagelab_wire::Detail;
 
 use crate::{
     VmHandle,
     inspect::{Description, Error, Result, State},
+    machine::lock,
 };
 
 /// How long the kernel may take to stop before it counts as hung.
@@ -29,6 +31,13 @@ const MAX_DESCRIPTION: usize = 1 << 30;
 
 #[derive(Clone)]
 pub(crate) struct Control(Arc<Shared>);
+
+/// What the kernel gave for a command.
+pub(super) struct Answer {
+    pub bytes: Vec<u8>,
+    pub description: Description,
+    pub details: Vec<Detail>,
+}
 
 struct Shared {
     vm: VmHandle,
@@ -217,7 +226,7 @@ impl Control {
     }
 
     /// Has the kernel carry out a command during stop number `stop`.
-    pub(super) fn exchange(&self, stop: u64, command: Command) -> Result<(Vec<u8>, Description)> {
+    pub(super) fn exchange(&self, stop: u64, command: Command) -> Result<Answer> {
         let _turn = self.0.turn.lock().unwrap_or_else(PoisonError::into_inner);
         let stopped = |board: &Board| {
             board.stops == stop && !board.finished && matches!(board.state, State::Stopped(_))
@@ -230,6 +239,7 @@ impl Control {
             board.outcome = None;
             board.description = Description::default();
             board.description_bytes = 0;
+            lock(&self.vm().0.details).clear();
             if stopped(board) {
                 (board.command, board.busy) = (Some(command), true);
             }
@@ -239,7 +249,11 @@ impl Control {
             board.outcome.is_some() || !stopped(board)
         });
         match board.outcome.take() {
-            Some(Ok(bytes)) => Ok((bytes, std::mem::take(&mut board.description))),
+            Some(Ok(bytes)) => Ok(Answer {
+                bytes,
+                description: std::mem::take(&mut board.description),
+                details: std::mem::take(&mut lock(&self.vm().0.details)),
+            }),
             Some(Err(errno)) => Err(Error::Refused(errno.name().unwrap_or("an unknown error"))),
             None if matches!(board.state, State::Panicked(_)) => {
                 Err(Error::NeedsKernel(board.state.to_string()))

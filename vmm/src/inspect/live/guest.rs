@@ -2,7 +2,10 @@
 
 use std::{fs::File, io, os::unix::fs::FileExt};
 
-use pagelab_abi::layout::{DEVICE_HOLE, PAGE_SIZE, Span};
+use pagelab_abi::{
+    host::Handle,
+    layout::{DEVICE_HOLE, PAGE_SIZE, Span},
+};
 use vm_memory::{Address, Bytes, GuestAddress, GuestMemoryBackend, GuestMemoryRegion};
 use zerocopy::IntoBytes;
 
@@ -33,6 +36,23 @@ impl Memory for VmHandle {
                     _ => Err(Error::Corrupt("page tables name swap that it lacks".into())),
                 }
             }
+        }
+    }
+}
+
+/// Reads a host file that the guest has open, with zeroes past its end.
+pub(super) fn read_file(vm: &VmHandle, handle: Handle, offset: u64, into: &mut [u8]) -> Result<()> {
+    let file = vm.file(handle);
+    let file =
+        file.ok_or_else(|| Error::Corrupt("description names a file that it lacks".into()))?;
+    into.fill(0);
+    let mut done = 0;
+    loop {
+        match file.read_at(&mut into[done..], offset.saturating_add(done as u64)) {
+            Ok(0) => return Ok(()),
+            Ok(count) => done += count,
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            Err(error) => return Err(Error::Other(format!("cannot read a shared file: {error}"))),
         }
     }
 }

@@ -1,12 +1,16 @@
 //! Keeps a live VM still while someone looks at it.
 
-use pagelab_abi::{host::Command, layout::Span};
+use pagelab_abi::{
+    host::{Command, Handle},
+    layout::Span,
+};
 
 use super::{Control, guest};
 use crate::{
     Frozen, VmHandle,
     inspect::{
         Error, Facts, Result, Snapshot, State,
+        backing::Backing,
         source::{Memory, Place, Source},
     },
 };
@@ -35,28 +39,33 @@ impl Hold {
         if !self.kernel_answers() {
             return Err(Error::NeedsKernel(self.state.to_string()));
         }
-        Ok(self.control.exchange(self.stop, command)?.0)
+        Ok(self.control.exchange(self.stop, command)?.bytes)
     }
 
     fn kernel_answers(&self) -> bool {
         self.frozen.is_none() && !matches!(self.state, State::Panicked(_))
     }
 
-    pub fn facts(&self) -> Result<Facts> {
+    pub fn facts(&self) -> Result<(Facts, Backing)> {
+        let mut backing = Backing::default();
         let mut facts = bare_facts(self.control.vm(), self.state.clone());
         if self.kernel_answers() {
             match self.control.exchange(self.stop, Command::Describe) {
-                Ok((_, description)) => facts.description = Some(description),
+                Ok(answer) => {
+                    facts.description = Some(answer.description);
+                    backing = Backing::new(self.control.vm(), answer.details);
+                }
                 // Describing a damaged machine can make its kernel panic or hang.
                 Err(Error::NeedsKernel(_)) => facts.state = State::Unresponsive,
                 Err(error) => return Err(error),
             }
         }
-        Ok(facts)
+        Ok((facts, backing))
     }
 
     pub fn into_snapshot(self) -> Result<Snapshot> {
-        Snapshot::new(self.facts()?, Box::new(self))
+        let (facts, backing) = self.facts()?;
+        Ok(Snapshot::new(facts, Box::new(self))?.backed_by(backing))
     }
 }
 
@@ -76,6 +85,11 @@ impl Memory for Hold {
 impl Source for Hold {
     fn populated(&self) -> Result<Vec<Span>> {
         self.control.vm().populated()
+    }
+
+    fn read_file(&self, handle: Handle, offset: u64, into: &mut [u8]) -> Result<()> {
+        guest::read_file(self.control.vm(), handle, offset, into)?;
+        self.control.check_stop(self.stop)
     }
 
     fn write(&self, phys: u64, bytes: &[u8]) -> Result<()> {

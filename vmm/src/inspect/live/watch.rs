@@ -52,6 +52,19 @@ impl PauseAt {
             _ => false,
         }
     }
+
+    /// What to say if this moment never came. A run without a fault needs no remark.
+    pub(super) fn missed(&self) -> Option<String> {
+        match self {
+            Self::Checkpoint(Some(label)) => Some(crate::escape(&format!(
+                "--pause-at checkpoint={label} never fired: no program reached a checkpoint of that name"
+            ))),
+            Self::Checkpoint(None) => Some(
+                "--pause-at checkpoint never fired: no program called pagelab_checkpoint".into(),
+            ),
+            Self::Exit | Self::Fault => None,
+        }
+    }
 }
 
 impl FromStr for PauseAt {

@@ -17,8 +17,7 @@ use crate::{
     End, Observer, ObserverResult, Outcome, VmHandle, gdb,
     inspect::{
         Error, Result, Snapshot, State,
-        dump::DUMP_MODE,
-        output::AtomicFile,
+        output::{AtomicFile, Product},
         socket::Server,
         tlb::{self, Checker},
     },
@@ -28,6 +27,8 @@ use crate::{
 pub(super) struct Watcher {
     control: Control,
     pause_at: Vec<PauseAt>,
+    /// Those of `pause_at` that have not come yet.
+    awaited: Vec<PauseAt>,
     socket: Option<PathBuf>,
     server: Option<Server>,
     debugger: Option<gdb::Server>,
@@ -43,9 +44,10 @@ impl Watcher {
     pub fn new(watch: &Watch, control: Control) -> Result<Self> {
         let vm = control.vm();
 
-        let create_dump = |path: &PathBuf| AtomicFile::create(path, DUMP_MODE);
+        let create_dump = |path: &PathBuf| AtomicFile::create(path, Product::Dump);
         Ok(Self {
             pause_at: watch.pause_at.clone(),
+            awaited: watch.pause_at.clone(),
             socket: watch.socket.clone(),
             server: watch.socket.as_deref().map(Server::bind).transpose()?,
             debugger: watch.gdb.as_ref().map(gdb::Server::bind).transpose()?,
@@ -88,6 +90,7 @@ impl Watcher {
         if let Some(Err(error)) = self.recorder.as_mut().map(Recorder::flush) {
             vm.fail(error.to_string());
         }
+        self.awaited.retain(|at| !at.matches(&state));
         let asked = !vm.is_ending() && self.pause_at.iter().any(|at| at.matches(&state));
         if let (true, Some(socket)) = (asked, &self.socket) {
             let socket = socket.to_string_lossy();
@@ -202,6 +205,9 @@ impl Observer for Watcher {
         self.control.finish();
         self.server = None;
         self.debugger = None;
+        for remark in self.awaited.iter().filter_map(PauseAt::missed) {
+            vm.notice(&remark);
+        }
         let results = [
             self.finish_dump(vm, &outcome.end),
             self.drain(vm),

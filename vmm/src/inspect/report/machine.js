@@ -3,12 +3,14 @@
 /**
  * @typedef {{pid: number, name: string, root: string, resident: number}} Process
  * @typedef {{kind: string, pid?: number, object?: number, name: string}} Owner
- * @typedef {{pid: number, addr: bigint, entry: bigint, phys: number, size: number}} Leaf
+ * @typedef {{pid: number, addr: bigint, entry: bigint, phys: number, size: number,
+ *            omitted?: boolean}} Leaf
  */
 
 const data = JSON.parse(byId("data").textContent);
 const PAGE = 4096;
 const LARGE_PAGE = 2 ** 21;
+const OMITTED = { kind: "not in the report", name: "" };
 const BITS = {
   present: 0n, hidden: 9n, swapped: 10n, writable: 1n, user: 2n, pwt: 3n, pcd: 4n,
   accessed: 5n, dirty: 6n, large: 7n, locked: 11n, nx: 63n,
@@ -43,12 +45,18 @@ function rights(entry) {
 const entriesOf = (phys) =>
   Object.entries(data.tables[phys] ?? {}).map(([index, entry]) => [BigInt(index), BigInt(entry)]);
 
-/** @type {(process: Process) => Leaf[]} */
+/**
+ * A table that the report leaves out counts as one leaf, of which nothing is known.
+ * @type {(process: Process) => Leaf[]}
+ */
 function findLeaves({ pid, root }) {
   const [found, seen] = [[], new Set()];
   const descend = (table, level, base) => {
     if (seen.has(table)) return;
     seen.add(table);
+    if (!data.tables[table]) {
+      found.push({ pid, addr: base, entry: 0n, phys: 0, size: 2 ** (level === 4 ? 64 : 12 + 9 * level), omitted: true });
+    }
     for (const [index, entry] of entriesOf(table)) {
       const addr = canonical(base + (index << shiftOf(level)));
       if (namesTable(entry, level)) descend(addressIn(entry), level - 1, addr);
@@ -61,6 +69,7 @@ function findLeaves({ pid, root }) {
 
 /** @type {Map<number, Leaf[]>} By process, ascending. */
 const leaves = new Map(data.processes.map((process) => [process.pid, findLeaves(process)]));
+const lacksTables = [...leaves.values()].some((all) => all.some(({ omitted }) => omitted));
 /** @type {Map<number, Leaf[]>} By first frame. */
 const holders = Map.groupBy(
   [...leaves.values()].flat().filter((leaf) => isResident(leaf.entry)),
@@ -100,7 +109,9 @@ function ownerOf(phys) {
   const holds = (run) => Number(run.phys) <= phys && phys < Number(run.phys) + run.size;
   const object = data.objects.find(({ frames }) => frames.some(holds));
   if (object) return { kind: "object", object: object.id, name: object.name };
-  return inRam ? run : { kind: "device", name: "" };
+  if (inRam) return run;
+  const inZone = ({ start, end }) => Number(start) <= phys && phys < Number(end);
+  return data.runs_end !== null && data.frames.zones.some(inZone) ? OMITTED : { kind: "device", name: "" };
 }
 
 /** @type {(owner: Owner) => string} */
@@ -125,6 +136,7 @@ const processColour = (pid) => PROCESS_COLOURS[(processOrder.get(pid) ?? 5) % PR
 /** @type {(owner: Owner) => string} */
 function ownerColour({ kind, pid, object }) {
   if (kind === "page-table") return `light-dark(${KIND_COLOURS[kind]}, #dfe5ee)`;
+  if (kind === OMITTED.kind) return "var(--omitted)";
   if (kind === "anonymous") return processColour(pid);
   return KIND_COLOURS[kind] ?? OBJECT_COLOURS[(objectOrder.get(object ?? -1) ?? 5) % OBJECT_COLOURS.length];
 }

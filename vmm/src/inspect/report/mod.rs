@@ -13,8 +13,12 @@ use serde_json::{Value, json};
 use super::{
     Result, Snapshot,
     tables::{Table, Visit},
+    text::count,
 };
-use crate::trace::{Groups, Reader, What};
+use crate::trace::{
+    Groups, Reader, What,
+    provenance::{self, Reach},
+};
 
 const PAGE: &str = include_str!("page.html");
 const STYLE: &str = include_str!("page.css");
@@ -40,30 +44,58 @@ const MAX_FLUSHES: usize = 50_000;
 type Tables = BTreeMap<u64, BTreeMap<usize, String>>;
 
 impl Snapshot {
-    /// The report as HTML. With a trace file, it has a timeline of flushes.
+    /// The report as HTML. With a trace file, it has a timeline of flushes. A trace that is known to
+    /// be another run's is refused.
     pub fn report(&self, trace: Option<&Path>) -> Result<String> {
+        Ok(self.report_and_warning(trace)?.0)
+    }
+
+    /// The page, and what it says about a trace that is cut short.
+    pub(in crate::inspect) fn report_and_warning(
+        &self,
+        trace: Option<&Path>,
+    ) -> Result<(String, Option<&'static str>)> {
         let mut omitted = Vec::new();
+        let timeline = trace
+            .map(|path| self.timeline(path, &mut omitted))
+            .transpose()?;
+        let (flushes, warning) = timeline.unzip();
+        let warning = warning.flatten();
         let mut frames = self.frames()?;
+        let runs_end = frames.runs.get(MAX_RUNS).map(|run| run.start);
         cut(&mut frames.runs, MAX_RUNS, "runs of frames", &mut omitted);
         let mut processes = self.processes()?.processes;
         processes.sort_by_key(|process| !process.main);
 
         let (mut mappings, mut walker) = (Vec::new(), self.walker());
+        // The processes whose mappings are not all listed.
+        let mut partial = Vec::new();
         for process in processes.iter().filter(|process| process.root != 0) {
-            if mappings.len() <= MAX_MAPPINGS {
-                let mut rows = self
-                    .maps_of(self.process(process.pid)?, &mut walker)?
-                    .mappings;
-                let what = format!("the mappings of process {}", process.pid);
-                cut(&mut rows, MAX_PROCESS_MAPPINGS, &what, &mut omitted);
-                mappings.extend(rows.into_iter().map(|row| (process.pid, row)));
+            let room = MAX_PROCESS_MAPPINGS.min(MAX_MAPPINGS - mappings.len());
+            let rows = match room {
+                0 => None,
+                _ => Some(
+                    self.maps_of(self.process(process.pid)?, &mut walker)?
+                        .mappings,
+                ),
+            };
+            if rows.as_ref().is_none_or(|rows| rows.len() > room) {
+                partial.push(process.pid);
             }
+            mappings.extend(
+                rows.into_iter()
+                    .flatten()
+                    .take(room)
+                    .map(|row| (process.pid, row)),
+            );
         }
-        cut(&mut mappings, MAX_MAPPINGS, "mappings", &mut omitted);
+        if !partial.is_empty() {
+            let whose = count(partial.len() as u64, "process");
+            omitted.push(format!("some mappings of {whose}"));
+        }
 
         let roots = processes.iter().map(|process| process.root);
         let tables = self.collect_tables(roots, &mut omitted)?;
-        let flushes = trace.map(|path| flushes(path, &mut omitted)).transpose()?;
         let screen = self.screen()?;
         let data = json!({
             "layout": self.layout(),
@@ -77,8 +109,33 @@ impl Snapshot {
             "screen": { "png": BASE64_STANDARD.encode(screen.png()?), "text": screen.text() },
             "flushes": flushes,
             "omitted": omitted,
+            "runs_end": runs_end,
+            "partial": partial,
+            "warning": warning,
         });
-        Ok(assemble(&data))
+        Ok((assemble(&data), warning))
+    }
+
+    fn timeline(
+        &self,
+        trace: &Path,
+        omitted: &mut Vec<String>,
+    ) -> Result<(Vec<Flush>, Option<&'static str>)> {
+        let reach = provenance::compare(trace, self, &*self.source)?;
+        let mut reader = Reader::open(trace)?;
+        let mut flushes = flushes(&mut reader)?;
+        let is_read = flushes.len() <= MAX_FLUSHES;
+        cut(&mut flushes, MAX_FLUSHES, "flushes", omitted);
+        let warning = match reach {
+            Reach::Short => {
+                Some("the trace is cut short: it ends before the moment that this report shows")
+            }
+            Reach::Beyond if is_read && !reader.is_complete() => {
+                Some("the trace is incomplete: its VM still runs, or the file was cut short")
+            }
+            _ => None,
+        };
+        Ok((flushes, warning))
     }
 
     fn collect_tables(
@@ -125,9 +182,10 @@ struct Flush {
     cause: String,
 }
 
-fn flushes(trace: &Path, omitted: &mut Vec<String>) -> Result<Vec<Flush>> {
+/// Stops once it has more than the page takes.
+fn flushes(reader: &mut Reader) -> Result<Vec<Flush>> {
     let mut flushes = Vec::new();
-    for group in Groups::new(Reader::open(trace)?) {
+    for group in Groups::new(reader) {
         let group = group?;
         for entry in &group {
             if let What::Other(EventKind::Flush { .. }) = entry.what {
@@ -142,7 +200,6 @@ fn flushes(trace: &Path, omitted: &mut Vec<String>) -> Result<Vec<Flush>> {
             break;
         }
     }
-    cut(&mut flushes, MAX_FLUSHES, "flushes", omitted);
     Ok(flushes)
 }
 

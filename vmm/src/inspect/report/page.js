@@ -22,8 +22,12 @@ function drawHeader() {
   fill(byId("figures"), figures.map(([label, value]) =>
     element("div", {}, element("dt", {}, label), element("dd", {}, value.toLocaleString("en")))));
 
-  byId("omitted").hidden = !omitted.length;
-  byId("omitted").textContent = `This machine is large, so the report leaves out ${omitted.join("; ")}.`;
+  const notices = [
+    omitted.length && `This machine is large, so the report leaves out ${omitted.join("; ")}. Hatching marks what is left out.`,
+    data.warning && `Note that ${data.warning}.`,
+  ].filter(Boolean);
+  byId("omitted").hidden = !notices.length;
+  byId("omitted").textContent = notices.join(" ");
 }
 
 drawHeader();

@@ -12,7 +12,7 @@ const cells = [];
 function makeCell(start, bytes, owner, label) {
   const name = ownerName(owner);
   const node = element("div", {
-    className: `cell ${label ? "long" : ""} ${owner.kind === "free" ? "free" : ""}`,
+    className: `cell ${label ? "long" : ""} ${owner.kind === "free" ? "free" : ""} ${owner === OMITTED ? "omitted" : ""}`,
     style: `background:${ownerColour(owner)}`,
     title: `${hex(start)}: ${name}`,
     onclick: () => selectFrame(start),
@@ -34,6 +34,10 @@ function* zoneCells(zone, unit) {
     for (next = Math.max(next, start); next < end; next += unit) {
       yield makeCell(next, unit, run.kind === "claimed" ? ownerOf(next) : run);
     }
+  }
+  const rest = Math.max(Number(zone.start), data.runs_end ?? Infinity);
+  if (rest < Number(zone.end)) {
+    yield makeCell(rest, Number(zone.end) - rest, OMITTED, `${size(Number(zone.end) - rest)} ${OMITTED.kind}`);
   }
 }
 

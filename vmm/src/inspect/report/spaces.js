@@ -26,7 +26,7 @@ function pageStrip(pid, mapping) {
     const next = all[bisect(all, (leaf) => leaf.addr + BigInt(leaf.size) <= start)];
     const leaf = next && next.addr < edge(part + 1) ? next : null;
     const addr = leaf && leaf.addr > start ? leaf.addr : start;
-    const owner = leaf && isResident(leaf.entry) ? ownerOf(leaf.phys) : null;
+    const owner = leaf?.omitted ? OMITTED : leaf && isResident(leaf.entry) ? ownerOf(leaf.phys) : null;
     strip.append(element("div", {
       className: "page",
       style: owner ? `background:${ownerColour(owner)}` : "",
@@ -63,6 +63,7 @@ function drawMappings(pid) {
     mappingName(mapping),
   ]);
   fill(byId("mappings"), [table(columns, rows)]);
+  if (data.partial.includes(pid)) byId("mappings").append(quiet("Its other mappings are not in the report."));
 }
 
 /**
@@ -72,7 +73,7 @@ function drawMappings(pid) {
 function selectProcess(pid) {
   const all = leaves.get(pid) ?? [];
   const shared = mappingsOf(pid).find((mapping) => mapping.shared && mapping.resident);
-  const leaf = shared ? all.find(({ addr }) => covers(shared, addr)) : all[0];
+  const leaf = shared ? all.find(({ addr }) => covers(shared, addr)) ?? { addr: BigInt(shared.start) } : all[0];
   selectAddress(pid, leaf?.addr ?? 0n);
 }
 

@@ -66,28 +66,47 @@ function frameCard(phys) {
     "div", {},
     element("p", {}, swatch(ownerColour(owner)), element("b", {}, ownerName(owner)),
       owner.kind === "page-table" && owner.pid ? ` of ${processName(owner.pid)}` : ""),
-    element("p", {}, quiet(users.length ? count(users.length, "mapping") : "No process maps it.")),
+    element("p", {}, quiet(lacksTables ? `${count(users.length, "mapping")} among the tables in the report`
+      : users.length ? count(users.length, "mapping") : "No process maps it.")),
     ...lines,
   ));
   made.classList.add("frame");
   return made;
 }
 
-/** @type {(entry: bigint) => HTMLElement} */
-function absentCard(entry) {
-  const mapped = mappingsOf(selected.pid).some((mapping) => covers(mapping, selected.addr));
-  let why = mapped ? "A touch will fault, and the kernel will decide." : "Nothing is mapped here.";
-  if (has(entry, "swapped")) why = "The page is in swap.";
+/** @type {(last?: {table: number, entry: bigint}) => HTMLElement} */
+function absentCard(last) {
+  if (last && !data.tables[last.table]) {
+    return card("Not in the report", "", element("p", {}, "The walk view of pagelab inspect shows this page."));
+  }
+  let why = data.partial.includes(selected.pid) ? "No mapping in the report is here." : "Nothing is mapped here.";
+  if (isMapped(selected.addr)) why = "A touch will fault, and the kernel will decide.";
+  if (last && has(last.entry, "swapped")) why = "The page is in swap.";
   return card("Not present", "", element("p", {}, why));
+}
+
+/** @type {(addr: bigint) => boolean} */
+const isMapped = (addr) => mappingsOf(selected.pid).some((mapping) => covers(mapping, addr));
+
+/**
+ * Reads an address as the command line does. Plain digits that lead nowhere are tried as hexadecimal.
+ * @type {(text: string) => bigint}
+ */
+function readAddress(text) {
+  const [, digits, unit] = /^(?:0x)?([0-9a-f]+)([kmgt])?$/.exec(text);
+  if (unit) return BigInt(digits) << BigInt(10 * ("kmgt".indexOf(unit) + 1));
+  const asHex = BigInt(`0x${digits}`);
+  if (/^0x|[a-f]|^0\d{7}/.test(text)) return asHex;
+  return !isMapped(BigInt(digits)) && isMapped(asHex) ? asHex : BigInt(digits);
 }
 
 function drawWalk() {
   const input = byId("address");
-  input.pattern = "\\s*(0[xX])?[0-9a-fA-F]{1,16}\\s*";
+  input.pattern = "\\s*((0[xX])?[0-9a-fA-F][0-9a-fA-F_]*|\\d+[kKmMgGtT])\\s*";
   input.required = true;
   byId("walk-form").onsubmit = (event) => {
     event.preventDefault();
-    selectAddress(selected.pid, canonical(BigInt(`0x${input.value.trim().replace(/^0x/i, "")}`)));
+    selectAddress(selected.pid, canonical(readAddress(input.value.trim().toLowerCase().replaceAll("_", ""))));
   };
 }
 
@@ -108,7 +127,7 @@ function markWalk() {
   fill(byId("bits"), [...indices, field("offset", 0n, 12)]);
 
   const { steps } = translate(pid, addr);
-  const last = phys === null ? absentCard(steps.at(-1)?.entry ?? 0n) : frameCard(phys);
+  const last = phys === null ? absentCard(steps.at(-1)) : frameCard(phys);
   fill(byId("levels"), [...steps.map(tableCard), last]);
   for (const chosen of byId("levels").querySelectorAll(".entries .chosen")) {
     chosen.parentElement.scrollTop = chosen.offsetTop - 2 * chosen.offsetHeight;

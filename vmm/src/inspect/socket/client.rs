@@ -8,7 +8,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use pagelab_abi::layout::Span;
+use pagelab_abi::{host::Handle, layout::Span};
 
 use super::{
     listener,
@@ -125,7 +125,7 @@ impl Remote {
     /// The machine as it is now. It stands still until the snapshot is dropped.
     pub fn snapshot(self) -> Result<Snapshot> {
         match self.ask(&Request::Hold)? {
-            Reply::Facts(facts) => Snapshot::new(*facts, Box::new(self)),
+            Reply::Facts(known) => Ok(Snapshot::new(known.0, Box::new(self))?.backed_by(known.1)),
             _ => Err(self.foreign()),
         }
     }
@@ -143,6 +143,10 @@ impl Source for Remote {
             Reply::Spans(spans) => Ok(spans),
             _ => Err(self.foreign()),
         }
+    }
+
+    fn read_file(&self, handle: Handle, offset: u64, into: &mut [u8]) -> Result<()> {
+        self.ask_bytes(&Request::ReadFile(handle, offset, into.len() as u32), into)
     }
 
     fn write(&self, phys: u64, bytes: &[u8]) -> Result<()> {

@@ -6,16 +6,18 @@ use std::{
     time::Duration,
 };
 
-use pagelab_abi::layout::Span;
+use pagelab_abi::{host::Handle, layout::Span};
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 
 use crate::inspect::{
     Facts, State,
+    backing::Backing,
     source::{CHUNK, Place},
 };
 
-/// The server's first bytes. Both ends must be the same release.
-pub(super) const GREETING: &str = concat!("pagelab control ", env!("CARGO_PKG_VERSION"), "\n");
+/// The server's first bytes. Both ends must be the same release, and the last number counts the
+/// changes to these messages within one.
+pub(super) const GREETING: &str = concat!("pagelab control ", env!("CARGO_PKG_VERSION"), ".2\n");
 pub(super) const MAX_REQUEST: u64 = 2 * CHUNK;
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -32,6 +34,8 @@ pub(super) enum Request {
     Populated,
     /// [`Reply::Bytes`].
     Read(Place, u32),
+    /// [`Reply::Bytes`].
+    ReadFile(Handle, u64, u32),
     Write(u64, Vec<u8>),
     /// [`Reply::Bytes`].
     ReadProcess {
@@ -52,7 +56,7 @@ pub(super) enum Reply {
     State(State),
     /// Whether it was paused.
     Resumed(bool),
-    Facts(Box<Facts>),
+    Facts(Box<(Facts, Backing)>),
     Spans(Vec<Span>),
     /// The bytes asked for follow, bare.
     Bytes,

@@ -90,6 +90,10 @@ fn access(hold: Option<&Hold>, request: Request, read: &mut Vec<u8>) -> Result<R
             read.resize(len as usize, 0);
             hold.read(place, read).map(|()| Reply::Bytes)
         }
+        Request::ReadFile(handle, offset, len) if u64::from(len) <= CHUNK => {
+            read.resize(len as usize, 0);
+            hold.read_file(handle, offset, read).map(|()| Reply::Bytes)
+        }
         Request::Write(phys, bytes) => hold.write(phys, &bytes).map(|()| Reply::Done),
         Request::ReadProcess { pid, addr, len } if len as usize <= MAX_COMMAND_BYTES => {
             *read = hold.read_process(pid, addr, len)?;

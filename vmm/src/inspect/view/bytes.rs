@@ -1,10 +1,15 @@
 //! `read` and `write`: bytes as hexadecimal text.
 
-use std::{fmt, str::FromStr};
+use std::{fmt, io::Write, str::FromStr};
 
+use pagelab_abi::layout::Span;
 use serde::{Serialize, Serializer};
 
-use crate::inspect::text::{count, hex};
+use crate::inspect::{
+    Error, Result, Snapshot,
+    source::{CHUNK, pieces},
+    text::{count, hex},
+};
 
 /// Bytes that are written as pairs of hexadecimal digits.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -43,29 +48,65 @@ impl Serialize for HexBytes {
     }
 }
 
-/// What `read` gives.
-#[derive(Serialize)]
-pub(super) struct Read {
-    #[serde(serialize_with = "hex")]
-    pub addr: u64,
-    pub len: u64,
-    pub hex: HexBytes,
+/// How `read` prints.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Form {
+    Raw,
+    Text,
+    Json,
 }
 
-impl fmt::Display for Read {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let width = format!("{:#x}", self.addr + self.len).len();
-        for (index, line) in (0..).zip(self.hex.0.chunks(16)) {
-            let pairs: Vec<_> = line.iter().map(|byte| format!("{byte:02x}")).collect();
-            let shown = line.iter().map(|&byte| match byte {
-                b' '..=b'~' => char::from(byte),
-                _ => '.',
-            });
-            let (addr, text) = (self.addr + index * 16, String::from_iter(shown));
-            writeln!(out, "{addr:#width$x}  {:47}  |{text}|", pairs.join(" "))?;
+/// Prints memory as it is read, so that little of it is held at once.
+pub(super) fn read(
+    snapshot: &Snapshot,
+    pid: Option<u32>,
+    span: Span,
+    form: Form,
+    out: &mut dyn Write,
+) -> Result<()> {
+    snapshot.check_range("read", pid, span)?;
+    let Span { addr, len } = span;
+    let width = format!("{:#x}", addr + len).len();
+    let mut put = |bytes: &[u8]| out.write_all(bytes).map_err(Error::Output);
+    if form == Form::Json {
+        put(format!(r#"{{"addr":"{addr:#x}","len":{len},"hex":""#).as_bytes())?;
+    }
+    for piece in pieces(Span { addr: 0, len }, CHUNK) {
+        let at = addr + piece.addr;
+        let bytes = match pid {
+            Some(pid) => snapshot.read(pid, at, piece.len)?,
+            None => snapshot.read_phys(at, piece.len)?,
+        };
+        match form {
+            Form::Raw => put(&bytes)?,
+            Form::Json => put(HexBytes(bytes).to_string().as_bytes())?,
+            Form::Text => {
+                let lines = (0..).zip(bytes.chunks(16));
+                put(lines
+                    .map(|(index, bytes)| line(at + index * 16, width, bytes))
+                    .collect::<String>()
+                    .as_bytes())?;
+            }
         }
+    }
+    if form == Form::Json {
+        put(b"\"}\n")
+    } else {
         Ok(())
     }
+}
+
+fn line(addr: u64, width: usize, bytes: &[u8]) -> String {
+    let pairs: Vec<_> = bytes.iter().map(|byte| format!("{byte:02x}")).collect();
+    let shown = bytes.iter().map(|&byte| match byte {
+        b' '..=b'~' => char::from(byte),
+        _ => '.',
+    });
+    format!(
+        "{addr:#width$x}  {:47}  |{}|\n",
+        pairs.join(" "),
+        String::from_iter(shown)
+    )
 }
 
 /// What `write` gives.

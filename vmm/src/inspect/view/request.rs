@@ -3,16 +3,21 @@
 use std::{
     ffi::OsString,
     fmt::Display,
+    io::Write,
     os::unix::ffi::OsStrExt,
     path::{Path, PathBuf},
 };
 
 use clap::{Args, Subcommand};
+use pagelab_abi::layout::Span;
 use serde::Serialize;
 use serde_json::json;
 
-use super::bytes::{HexBytes, Read, Written};
-use crate::inspect::{Error, Result, Snapshot, output::write_whole, text::parse_number};
+use super::bytes::{self, Form, HexBytes, Written};
+use crate::{
+    inspect::{Error, Result, Snapshot, output::write_whole},
+    numbers,
+};
 
 #[derive(Clone, Debug, Subcommand)]
 pub(crate) enum View {
@@ -43,19 +48,19 @@ pub(crate) enum View {
     Walk {
         #[command(flatten)]
         process: ProcessChoice,
-        #[arg(value_parser = parse_number)]
+        #[arg(value_parser = numbers::address)]
         addr: u64,
     },
     /// Every process that maps a physical address, and the object it belongs to
     Who {
-        #[arg(value_parser = parse_number)]
+        #[arg(value_parser = numbers::address)]
         phys: u64,
     },
     /// Read physical memory or a process's memory
     Read {
         #[command(flatten)]
         at: Location,
-        #[arg(value_parser = parse_number)]
+        #[arg(value_parser = numbers::number)]
         len: u64,
         /// Write the bytes themselves to stdout
         #[arg(long)]
@@ -114,7 +119,7 @@ pub(crate) struct Location {
     /// ADDR is a virtual address in this process
     #[arg(long, value_name = "P")]
     pid: Option<u32>,
-    #[arg(value_parser = parse_number)]
+    #[arg(value_parser = numbers::address)]
     addr: u64,
 }
 
@@ -123,11 +128,17 @@ pub(crate) struct Shown {
     pub bytes: Vec<u8>,
     /// False if an audit found problems.
     pub ok: bool,
+    /// For stderr.
+    pub warning: Option<&'static str>,
 }
 
 impl From<Vec<u8>> for Shown {
     fn from(bytes: Vec<u8>) -> Self {
-        Self { bytes, ok: true }
+        Self {
+            bytes,
+            ok: true,
+            warning: None,
+        }
     }
 }
 
@@ -161,12 +172,14 @@ impl View {
         }
     }
 
-    /// `paint` turns VGA cells into text for whoever is reading.
+    /// `paint` turns VGA cells into text for whoever is reading. A view that may be long writes
+    /// to `stream` as it goes, ahead of what it returns.
     pub fn show(
         &self,
         snapshot: &Snapshot,
         json: bool,
         paint: fn(&[u8]) -> String,
+        stream: &mut dyn Write,
     ) -> Result<Shown> {
         match *self {
             Self::Layout => show(json, snapshot.layout()),
@@ -188,15 +201,16 @@ impl View {
                 Err(Error::Other("choose one of --raw and --json".into()))
             }
             Self::Read { at, len, raw } => {
-                let bytes = match at.pid {
-                    Some(pid) => snapshot.read(pid, at.addr, len)?,
-                    None => snapshot.read_phys(at.addr, len)?,
+                let form = if raw {
+                    Form::Raw
+                } else if json {
+                    Form::Json
+                } else {
+                    Form::Text
                 };
-                if raw {
-                    return Ok(bytes.into());
-                }
-                let (addr, hex) = (at.addr, HexBytes(bytes));
-                show(json, Read { addr, len, hex })
+                let addr = at.addr;
+                bytes::read(snapshot, at.pid, Span { addr, len }, form, stream)?;
+                Ok(Vec::new().into())
             }
             Self::Write { at, ref hex } => {
                 match at.pid {
@@ -228,7 +242,11 @@ impl View {
                 if let Some(trace) = trace {
                     crate::inspect::output::protect_input(trace, file)?;
                 }
-                save(json, file, snapshot.report(trace.as_deref())?.as_bytes())
+                let (page, warning) = snapshot.report_and_warning(trace.as_deref())?;
+                Ok(Shown {
+                    warning,
+                    ..save(json, file, page.as_bytes())?
+                })
             }
             Self::Check => {
                 let audit = snapshot.check()?;

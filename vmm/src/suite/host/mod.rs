@@ -9,7 +9,7 @@ use std::{
     ffi::OsString,
     io::{self, PipeReader, Read},
     os::unix::process::{CommandExt, ExitStatusExt},
-    path::{self, PathBuf},
+    path::{self, Path, PathBuf},
     process::{Child, Command, Stdio},
     time::{Duration, Instant},
 };
@@ -63,8 +63,17 @@ impl HostRun {
 
     /// Runs the program until it ends, its time is up or `give_up` says so, then kills its group.
     pub fn run(&self, output: &mut Capture, give_up: impl Fn() -> bool) -> io::Result<End> {
+        self.run_in(Path::new("/tmp"), output, give_up)
+    }
+
+    pub(crate) fn run_in(
+        &self,
+        cwd: &Path,
+        output: &mut Capture,
+        give_up: impl Fn() -> bool,
+    ) -> io::Result<End> {
         let (mut pipe, writer) = io::pipe()?;
-        let mut child = self.spawn(writer)?;
+        let mut child = self.spawn(cwd, writer)?;
         let deadline = self.timeout.and_then(|t| Instant::now().checked_add(t));
         let overdue = || give_up() || deadline.is_some_and(|end| Instant::now() >= end);
         let exited = watch(&child, &mut pipe, output, overdue);
@@ -80,7 +89,7 @@ impl HostRun {
         })
     }
 
-    fn spawn(&self, output: io::PipeWriter) -> io::Result<Child> {
+    fn spawn(&self, cwd: &Path, output: io::PipeWriter) -> io::Result<Child> {
         let program = path::absolute(&self.program)?;
         let mut mounts = self.mounts.clone();
         let target = program.canonicalize()?;
@@ -91,7 +100,7 @@ impl HostRun {
         command.arg0(program).env_clear().envs(self.env.clone());
         command.stdin(Stdio::null()).process_group(0);
         command.stdout(output.try_clone()?).stderr(output);
-        namespace::isolate(&mut command, &mounts, self.uid)?;
+        namespace::isolate(&mut command, &mounts, cwd, self.uid)?;
         command.spawn()
     }
 }

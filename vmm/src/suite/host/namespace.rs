@@ -32,6 +32,7 @@ struct Plan {
     /// Without root, a user namespace in which the user is still themselves grants the others.
     id_maps: Option<[(&'static CStr, String); 3]>,
     mounts: Vec<Mount>,
+    cwd: CString,
     uid: u32,
 }
 
@@ -44,10 +45,11 @@ struct Mount {
     target: CString,
 }
 
-/// Makes `command` start in the new `/tmp`, with each `(source, target)` of `mounts` bound.
+/// Makes `command` start in `cwd`, with each `(source, target)` of `mounts` bound.
 pub(super) fn isolate(
     command: &mut Command,
     mounts: &[(PathBuf, PathBuf)],
+    cwd: &Path,
     uid: u32,
 ) -> io::Result<()> {
     let (user, group) = (process::geteuid().as_raw(), process::getegid().as_raw());
@@ -61,6 +63,7 @@ pub(super) fn isolate(
             ]
         }),
         mounts: mounts.collect::<io::Result<_>>()?,
+        cwd: CString::new(cwd.as_os_str().as_bytes())?,
         uid,
     };
     // SAFETY: `enter` only makes system calls, on strings that exist already or fit rustix's
@@ -88,7 +91,7 @@ impl Plan {
         }
         process::umask(Mode::from(0o022));
         self.mounts.iter_mut().try_for_each(Mount::attach)?;
-        process::chdir(c"/tmp")?;
+        process::chdir(&self.cwd)?;
 
         if self.id_maps.is_none() && self.uid != 0 {
             thread::set_thread_groups(&[])?;

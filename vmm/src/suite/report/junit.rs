@@ -5,9 +5,16 @@ use crate::suite::{Summary, TestResult, Verdict};
 
 /// A document with one `testsuite`.
 pub fn junit(results: &[TestResult], summary: Summary) -> String {
+    let errors = results
+        .iter()
+        .filter(|test| test.guest.judgement.is_error());
+    let errors = errors.count();
     let counts = format!(
-        r#"name="pagelab" tests="{}" failures="{}" errors="0" skipped="{}" time="{:.3}""#,
-        summary.total, summary.failed, summary.skipped, summary.seconds
+        r#"name="pagelab" tests="{}" failures="{}" errors="{errors}" skipped="{}" time="{:.3}""#,
+        summary.total,
+        summary.failed.saturating_sub(errors),
+        summary.skipped,
+        summary.seconds
     );
     let cases: String = results.iter().map(test_case).collect();
     format!(
@@ -29,6 +36,9 @@ fn test_case(test: &TestResult) -> String {
     match run.judgement.verdict {
         Verdict::Pass => {}
         Verdict::Skip => children.push(format!(r#"<skipped message="{message}"/>"#)),
+        Verdict::Fail if run.judgement.is_error() => {
+            children.push(format!(r#"<error type="ERROR" message="{message}"/>"#));
+        }
         Verdict::Fail => children.push(format!(
             r#"<failure type="{}" message="{message}"/>"#,
             run.judgement.result

@@ -10,6 +10,9 @@
 //! People run files that they did not write, so the lines can name nothing of the host outside
 //! `{dir}`, a fresh temporary folder.
 
+mod comments;
+mod spelling;
+
 use std::{
     ffi::{OsStr, OsString},
     path::{Component, Path},
@@ -31,6 +34,8 @@ pub struct Directives {
     pub host: Option<Vec<String>>,
     /// The status that `demo` takes for success.
     pub expect: u8,
+    /// The status of a first run without `--tlb-check`, if `demo` is to make one.
+    pub unchecked: Option<u8>,
 }
 
 #[derive(Parser)]
@@ -47,31 +52,37 @@ struct FileOptions {
 impl Directives {
     pub fn read(source: &str) -> Result<Self, String> {
         let mut directives = Self::default();
-        for (number, line) in (1..).zip(source.lines()) {
-            let comment = line.trim().strip_prefix("//");
-            if let Some((key, value)) = comment.and_then(|text| text.split_once(':')) {
-                let added = directives.add(key.trim(), value.trim());
-                added.map_err(|why| format!("line {number}: {why}"))?;
-            }
+        for (number, comment) in comments::lines(source) {
+            let added = directives.add(comment);
+            added.map_err(|why| format!("line {number}: {why}"))?;
         }
         Ok(directives)
     }
 
-    fn add(&mut self, key: &str, value: &str) -> Result<(), String> {
-        if key.starts_with("pagelab") && value.contains(char::REPLACEMENT_CHARACTER) {
+    fn add(&mut self, comment: &str) -> Result<(), String> {
+        // The byte may be a legacy code page's dash or space, so look past it for the key.
+        let key = comment.trim_start_matches([char::REPLACEMENT_CHARACTER, ' ']);
+        if key.to_lowercase().starts_with("pagelab")
+            && comment.contains(':')
+            && comment.contains(char::REPLACEMENT_CHARACTER)
+        {
             return Err("it is not UTF-8: save the file as UTF-8".into());
         }
-        let words = || shlex::split(value).ok_or("a quote is not closed");
+        let Some((key, value)) = spelling::recognise(comment)? else {
+            return Ok(());
+        };
+        let words = || spelling::words(value);
+        let status = || value.parse().map_err(|_| "expected a status");
         match key {
-            // Without the dash it is prose that happens to start so.
-            "pagelab" if value.starts_with('-') => self.options.extend(words()?),
+            "pagelab" => self.options.extend(words()?),
             "pagelab-file" => {
                 let (name, text) = value.split_once(' ').unwrap_or((value, ""));
                 self.files.push((inner_name(name)?, unescape(text)));
             }
             "pagelab-show" => self.show.push(inner_name(value)?),
             "pagelab-host" => self.host = Some(words()?),
-            "pagelab-expect" => self.expect = value.parse().map_err(|_| "expected a status")?,
+            "pagelab-expect" => self.expect = status()?,
+            "pagelab-unchecked" => self.unchecked = Some(status()?),
             _ => {}
         }
         Ok(())
@@ -166,6 +177,67 @@ mod tests {
         machine(source).unwrap().apply(&mut config);
         assert_eq!(config.memory, 64 << 20);
         assert_eq!(config.shares[0].host, Path::new("/my dir/a"));
+    }
+
+    #[test]
+    fn harmless_spellings_are_followed() {
+        for source in [
+            "// Pagelab: --mem 64M",
+            "/// pagelab: --mem=64M",
+            "//! PAGELAB : --mem 64M",
+            "/* pagelab: --mem 64M */",
+            "/*\n * About.\n * pagelab: --mem 64M\n **/",
+            "/*\n// pagelab: --mem 64M\n*/",
+            "int x; // pagelab: --mem 64M",
+            "//\u{a0}pagelab:\u{a0}--cpus\u{a0}1\u{a0}--mem\u{202f}64M\u{a0}",
+            "// \u{200b}pagelab:\t--mem\t64M",
+        ] {
+            let mut config = Config::new(Program::new("x"));
+            machine(source).unwrap().apply(&mut config);
+            assert_eq!(config.memory, 64 << 20, "{source}");
+        }
+    }
+
+    #[test]
+    fn mistakes_are_refused_by_name() {
+        for (line, complaint) in [
+            (
+                "pagelab: \u{2013}mem 64M",
+                "typographic dash: write '--mem'",
+            ),
+            ("pagelab: --cpus 2 \u{2014}mem 64M", "typographic dash"),
+            ("pagelab: mem=64M", "'mem=64M' lacks its dashes"),
+            ("pagelab: mem 64M", "write '--mem'"),
+            ("pagelab: mem 64M --no-such", "write '--mem'"),
+            ("pagelab: tlb_check", "write '--tlb-check'"),
+            ("pagelab: -mem 64M", "'-m'"),
+            ("pagelab --mem 64M", "a colon must follow"),
+            ("pagleab: --mem 64M", "did you mean 'pagelab:'"),
+            ("pagelab-options: --mem 64M", "did you mean 'pagelab:'"),
+            ("pagelab-files: in text", "did you mean 'pagelab-file:'"),
+        ] {
+            let error = machine(&format!("// {line}")).err();
+            assert!(
+                error.as_ref().is_some_and(|e| e.contains(complaint)),
+                "{line}: {error:?}"
+            );
+        }
+    }
+
+    #[test]
+    fn prose_and_strings_are_left_alone() {
+        for source in [
+            "// pagelab: with a small machine this fails",
+            "// pagelab: run it with --mem 64M",
+            "// pagelab run --mem 64M test.c",
+            "// pagelab \u{2013} a monitor",
+            "// pagelab-driver: a driver",
+            "puts(\"// pagelab: --mem 64M\");",
+        ] {
+            assert!(Directives::read(source).unwrap().is_empty(), "{source}");
+        }
+        let kept = Directives::read("// pagelab: --env A=b\u{a0}c").unwrap();
+        assert_eq!(kept.options, ["--env", "A=b\u{a0}c"]);
     }
 
     #[test]

@@ -1,0 +1,162 @@
+//! The folder that a test starts in, and the data files in it.
+
+use std::{
+    fs::{self, Permissions},
+    io,
+    os::unix::fs::{PermissionsExt, symlink},
+    path::{Path, PathBuf},
+};
+
+use clap::{Args, ValueHint};
+
+use crate::{
+    Config, Share,
+    cli::{failure::Failure, source::Scratch},
+    program::absolute,
+};
+
+/// Where the copies of `--data` are, unless `--cwd` says.
+const DATA_FOLDER: &str = "/tmp/work";
+
+#[derive(Args)]
+pub struct FolderArgs {
+    /// Start each test in this folder, which is shared read-only unless a share holds it
+    /// [default: an empty /tmp]
+    #[arg(long, value_name = "FOLDER", value_hint = ValueHint::DirPath)]
+    cwd: Option<PathBuf>,
+
+    /// Give each test its own writable copy of this file or folder, in its working folder;
+    /// FOLDER/. copies a folder's contents (repeatable)
+    #[arg(long, value_name = "PATH", value_hint = ValueHint::AnyPath)]
+    data: Vec<PathBuf>,
+}
+
+/// One test's working folder.
+pub struct Folder<'a> {
+    data: &'a [PathBuf],
+    /// On the host; `None` without data.
+    copy: Option<PathBuf>,
+    _scratch: Scratch,
+}
+
+impl FolderArgs {
+    /// Says once what would otherwise fail every test.
+    pub fn check(&self, config: &Config) -> Result<(), Failure> {
+        let temporary = fs::canonicalize(std::env::temp_dir()).unwrap_or_default();
+        for path in &self.data {
+            let real = fs::canonicalize(path).map_err(Failure::file("open", path))?;
+            if temporary.starts_with(real) {
+                let path = path.display();
+                return Err(Failure::own(format!(
+                    "--data {path} holds the folder for its own copies: set TMPDIR to another"
+                )));
+            }
+        }
+        self.cwd_share(config).map(drop)
+    }
+
+    /// Sets the working folder in `config`, which has its other shares already.
+    pub fn apply(&self, config: &mut Config) -> Result<Folder<'_>, Failure> {
+        let (mut scratch, mut copy) = (Scratch::default(), None);
+        config.cwd = self.guest_path()?;
+        config.shares.extend(self.cwd_share(config)?);
+        if !self.data.is_empty() {
+            config.shares.push(Share {
+                host: copy.insert(scratch.new_folder()?).clone(),
+                guest: Some(config.cwd.clone()),
+                writable: true,
+            });
+        }
+        Ok(Folder {
+            data: &self.data,
+            copy,
+            _scratch: scratch,
+        })
+    }
+
+    fn guest_path(&self) -> Result<PathBuf, Failure> {
+        match &self.cwd {
+            Some(cwd) => absolute(cwd).map_err(Failure::from),
+            None if self.data.is_empty() => Ok("/tmp".into()),
+            None => Ok(DATA_FOLDER.into()),
+        }
+    }
+
+    /// The share that `--cwd` implies, if nothing else provides its folder.
+    fn cwd_share(&self, config: &Config) -> Result<Option<Share>, Failure> {
+        let (Some(given), cwd) = (&self.cwd, self.guest_path()?) else {
+            return Ok(None);
+        };
+        let holds_it = |share: &Share| {
+            let place = absolute(share.guest.as_ref().unwrap_or(&share.host));
+            place.is_ok_and(|place| cwd.starts_with(place))
+        };
+        let is_the_guests_own = ["/", "/tmp", "/var/tmp", "/dev/shm"]
+            .map(Path::new)
+            .contains(&&*cwd);
+        if is_the_guests_own || !self.data.is_empty() || config.shares.iter().any(holds_it) {
+            return Ok(None);
+        }
+        fs::read_dir(&cwd).map_err(Failure::file("start tests in", given))?;
+        Ok(Some(Share::read_only(&cwd, &cwd)))
+    }
+}
+
+impl Folder<'_> {
+    /// Leaves in it just the data, as given.
+    pub fn reset(&self) -> Result<(), Failure> {
+        let Some(folder) = &self.copy else {
+            return Ok(());
+        };
+        let emptied = fs::remove_dir_all(folder).and_then(|()| make_folder(folder));
+        emptied.map_err(Failure::file("empty", folder))?;
+        for path in self.data {
+            let contents = path.as_os_str().as_encoded_bytes().ends_with(b"/.");
+            let name = path.file_name().filter(|_| !contents);
+            copy(path, &folder.join(name.unwrap_or_default()))?;
+        }
+        Ok(())
+    }
+}
+
+/// Links inside a folder stay links. Any `--uid` may use the copies; on the host, their parent
+/// keeps other users out.
+fn copy(from: &Path, to: &Path) -> Result<(), Failure> {
+    let failure = || Failure::file("copy", from);
+    let metadata = fs::metadata(from).map_err(failure())?;
+    // A link that an earlier `--data` brought must not be written through.
+    if to.is_symlink() {
+        fs::remove_file(to).map_err(failure())?;
+    }
+    if metadata.is_file() {
+        let runs = if metadata.permissions().mode() & 0o111 == 0 {
+            0
+        } else {
+            0o111
+        };
+        let copied = fs::copy(from, to);
+        let opened =
+            copied.and_then(|_| fs::set_permissions(to, Permissions::from_mode(0o666 | runs)));
+        return opened.map_err(failure());
+    }
+    if !metadata.is_dir() {
+        return Err(failure()(io::Error::other(
+            "it is neither a file nor a folder",
+        )));
+    }
+    make_folder(to).map_err(failure())?;
+    for entry in fs::read_dir(from).map_err(failure())? {
+        let entry = entry.map_err(failure())?;
+        let (from, to) = (entry.path(), to.join(entry.file_name()));
+        match fs::read_link(&from) {
+            Ok(target) => symlink(target, to).map_err(Failure::file("copy", &from))?,
+            Err(_) => copy(&from, &to)?,
+        }
+    }
+    Ok(())
+}
+
+fn make_folder(path: &Path) -> io::Result<()> {
+    fs::create_dir_all(path)?;
+    fs::set_permissions(path, Permissions::from_mode(0o777))
+}
