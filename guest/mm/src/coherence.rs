@@ -16,9 +16,10 @@ use pagelab_abi::{
 };
 use pagelab_wire::{FileAction, Reply};
 
-use crate::{Hardware, Memory, ObjectId, access::pieces};
+use crate::{Frame, Hardware, Memory, ObjectId, access::pieces};
 
 const EVERY_PAGE: Range<u64> = 0..u64::MAX;
+const RUN: usize = 64;
 
 impl<H: Hardware> Memory<H> {
     pub(crate) fn act_on_file(&mut self, handle: Handle, action: FileAction) -> Result<Reply> {
@@ -79,22 +80,28 @@ impl<H: Hardware> Memory<H> {
                 _ => Pte(0),
             },
         );
+        // Locked pages are read again by runs, since each read costs an exit to the monitor.
+        let (mut run, mut len) = ([Frame::at(0); RUN], 0);
         let mut next = indices.start;
         loop {
-            let Some((index, frame)) = self.object(id).frames(next..indices.end).next() else {
-                return;
-            };
-            next = index + 1;
-            let info = self.frames[frame];
+            let found = self.object(id).frames(next..indices.end).next();
             // A pinned page can be written by its physical address, which leaves no mark.
-            if info.has(FrameFlags::DIRTY) || info.pins != 0 {
-                continue;
+            let clean = found.filter(|(_, frame)| {
+                !self.frames[*frame].has(FrameFlags::DIRTY) && self.frames[*frame].pins == 0
+            });
+            let locked = clean.filter(|(_, frame)| self.frames[*frame].maps != 0);
+            if len == RUN || len != 0 && locked.is_none_or(|(index, _)| index != next) {
+                // If this fails the pages keep the contents they had.
+                let _ = self.read_frames(handle, (next - len as u64) * PAGE_SIZE, &run[..len]);
+                len = 0;
             }
-            if info.maps == 0 {
+            let Some((index, frame)) = found else { return };
+            next = index + 1;
+            if locked.is_some() {
+                run[len] = frame;
+                len += 1;
+            } else if clean.is_some() {
                 self.free_pages(id, index..next);
-            } else {
-                // If this fails the page keeps the contents it had.
-                let _ = self.read_frames(handle, index * PAGE_SIZE, &[frame]);
             }
         }
     }
