@@ -33,6 +33,7 @@
 #define PROCESSES 2
 // Of a process's threads, the last disturbs, and stores its words with pwrite.
 #define THREADS 3
+#define STORES_PER_DISTURBANCE 50
 #define READ_WRITE (PROT_READ | PROT_WRITE)
 
 enum { ON_DISK, MEMFD, SHARED_MEMORY, SEGMENT, PRIVATE_MEMORY, PRIVATE_FILE, REGIONS };
@@ -121,6 +122,7 @@ static void *store(void *argument)
     while (done < stores_each) {
         int region = draw_region(owner);
         size_t page = draw(owner, PAGES);
+        long before = done;
         for (long run = draw(owner, 64); run >= 0 && done < stores_each; run--) {
             judge(owner, region, page, *word(owner, region, page));
             *word(owner, region, page) = owner->last[region][page] = ++done;
@@ -129,8 +131,8 @@ static void *store(void *argument)
             for (volatile long spin = draw(owner, 2000); spin > 0; spin--)
                 continue;
         }
+        tally->stores += done - before;
     }
-    tally->stores += done;
     tally->storing--;
     check_everything(owner);
     return NULL;
@@ -263,8 +265,10 @@ static void *disturb(void *argument)
         disturb_once(owner, kind);
     while (tally->storing > 0) {
         bool is_cheap = draw(owner, 4) != 0;
-        disturb_once(owner, is_cheap ? cheap[draw(owner, sizeof cheap / sizeof *cheap)]
-                                     : draw(owner, DISTURBANCES));
+        // Disturbances make stores slow, which would otherwise let in ever more of them.
+        if (tally->disturbances < 2 * DISTURBANCES + tally->stores / STORES_PER_DISTURBANCE)
+            disturb_once(owner, is_cheap ? cheap[draw(owner, sizeof cheap / sizeof *cheap)]
+                                         : draw(owner, DISTURBANCES));
         usleep(draw(owner, 300));
     }
     check_everything(owner);

@@ -68,6 +68,9 @@ CASE(eagain_when_no_large_page_can_be_had)
 {
     char *memory = OK(mmap(NULL, LARGE_PAGE, READ_WRITE, PRIVATE_ANON, -1, 0));
     stamp(memory, 4 * PAGE, 1);
+    // The clean pages of a dynamic program's libraries could be dropped to make room.
+    OK(mlockall(MCL_CURRENT | MCL_ONFAULT));
+    OK(munlock(memory, LARGE_PAGE));
     new_special(SHMCTL_ANON, 0, system_bytes("MemFree") - 768 * KIB);
     CHECK_FAILS(prefer_size(memory, LARGE_PAGE, MHA_MAPSIZE_VA, LARGE_PAGE), EAGAIN);
     CHECK_STAMPED(memory, 4 * PAGE, 1);
