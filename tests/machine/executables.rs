@@ -185,6 +185,7 @@ fn a_program_is_found_through_links_dots_and_shares() {
     let share = format!("{}:/data", dir.path().display());
     for arguments in [
         &["./inner/../link"][..],
+        &["--share", "/", "./link"],
         &["--share", &share, "/data/link"],
         &["--share", &share, "--env", "PATH=/data", "link"],
     ] {

@@ -25,6 +25,8 @@ const LIBRARIES: [&str; 8] = [
 const COMMAND_LINKS: [&str; 3] = ["/bin", "/sbin", "/usr/sbin"];
 /// The guest has these folders itself, whatever they are on the host.
 const OWN_FOLDERS: [&str; 5] = ["/dev/shm", "/etc", "/tmp", "/var", "/var/tmp"];
+/// These stay the guest's own even if a share covers the root.
+const BESIDE_A_ROOT: [&str; 4] = ["dev", "proc", "sys", "tmp"];
 /// As on Linux.
 const MAX_LINKS: usize = 40;
 
@@ -120,6 +122,11 @@ impl View {
     fn through_share(&self, guest: &Path) -> Option<PathBuf> {
         self.shares.iter().rev().find_map(|mount| {
             let inside = guest.strip_prefix(&mount.guest).ok()?;
+            if mount.guest == Path::new("/")
+                && BESIDE_A_ROOT.iter().any(|own| inside.starts_with(own))
+            {
+                return None;
+            }
             Some(mount.host.components().chain(inside.components()).collect())
         })
     }
