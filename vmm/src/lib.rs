@@ -18,31 +18,24 @@
 
 pub mod cli;
 pub mod compile;
-mod config;
-mod devices;
-mod error;
 pub mod gdb;
-mod host;
 pub mod inspect;
-pub mod kvm;
-mod machine;
-mod numbers;
-mod observer;
-mod outcome;
-mod program;
-pub mod screen;
+mod live;
+mod socket;
 pub mod suite;
-mod text;
 pub mod trace;
+mod watch;
 
 pub use pagelab_abi as abi;
-
-pub use crate::{
-    config::{Config, Input, Output, Program, Share, Window},
-    error::Error,
-    machine::{CpuState, Frozen, Running, Vm, VmHandle, catch_interrupts, interrupted},
-    observer::{Observer, ObserverResult},
-    outcome::{End, Outcome},
-    program::find_program,
-    text::{call_name, escape, signal_name},
+pub use pagelab_messages::{Error, call_name, escape, signal_name};
+pub use pagelab_monitor::{
+    Config, CpuState, End, Frozen, Input, Observer, ObserverResult, Outcome, Output, Program,
+    Running, Share, Vm, VmHandle, Window, catch_interrupts, find_program, interrupted, kvm,
 };
+
+/// The VGA text screen as text.
+pub mod screen {
+    pub use pagelab_inspect::screen::{
+        COLUMNS, PALETTE, ROWS, TEXT_BYTES, ansi, for_stdout, glyph, plain,
+    };
+}

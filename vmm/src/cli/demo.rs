@@ -4,6 +4,9 @@ use std::{fs, mem, process::ExitCode};
 
 use clap::Args;
 use pagelab_abi::layout::VGA_TEXT;
+use pagelab_inspect::screen;
+use pagelab_messages::escape;
+use pagelab_monitor::{End, Outcome};
 
 use super::{
     directives::description,
@@ -13,7 +16,7 @@ use super::{
     run,
     source::Source,
 };
-use crate::{End, Outcome, compile::Asset, escape, screen};
+use crate::compile::Asset;
 
 #[derive(Args)]
 #[command(after_help = "\

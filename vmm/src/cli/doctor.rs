@@ -2,11 +2,11 @@
 
 use std::process::ExitCode;
 
+use pagelab_monitor::{Config, Program, Vm, kvm};
+
 use super::failure::{Failure, print, status};
 use crate::{
-    Config, Program, Vm,
     compile::{Asset, Compiler},
-    kvm,
     suite::host::HostRun,
 };
 

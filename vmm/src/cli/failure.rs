@@ -6,8 +6,11 @@ use std::{
     path::Path,
 };
 
-pub(super) use crate::outcome::status;
-use crate::{compile, inspect, interrupted, signal_name, text::describe};
+pub(super) use pagelab_messages::status;
+use pagelab_messages::{describe, signal_name};
+use pagelab_monitor::interrupted;
+
+use crate::compile;
 
 #[derive(Debug, thiserror::Error)]
 #[error("{message}")]
@@ -65,14 +68,14 @@ impl From<compile::Error> for Failure {
     }
 }
 
-impl From<crate::Error> for Failure {
-    fn from(error: crate::Error) -> Self {
+impl From<pagelab_messages::Error> for Failure {
+    fn from(error: pagelab_messages::Error) -> Self {
         Self::new(error.status(), error)
     }
 }
 
-impl From<inspect::Error> for Failure {
-    fn from(error: inspect::Error) -> Self {
+impl From<pagelab_inspect::Error> for Failure {
+    fn from(error: pagelab_inspect::Error) -> Self {
         Self::new(error.status(), error)
     }
 }

@@ -10,6 +10,12 @@ use std::{
 
 use clap::{Args, Subcommand};
 use pagelab_abi::host::Stop;
+use pagelab_inspect::{
+    Error, Snapshot, State,
+    output::protect_input,
+    screen,
+    view::{Shown, View, render},
+};
 use serde_json::json;
 
 use super::{
@@ -18,12 +24,8 @@ use super::{
 };
 use crate::{
     gdb,
-    inspect::{
-        self, Error, PauseAt, Remote, Snapshot, State, Watch,
-        output::protect_input,
-        view::{Shown, View, render},
-    },
-    screen,
+    socket::Remote,
+    watch::{PauseAt, Watch},
 };
 
 /// The most output that waits for the end of a view.
@@ -117,7 +119,7 @@ fn act(
     action: &Action,
     json: bool,
     stream: &mut dyn Write,
-) -> inspect::Result<Shown> {
+) -> pagelab_inspect::Result<Shown> {
     match action {
         Action::View(view) => {
             if let Some(output) = view.output() {
@@ -153,7 +155,7 @@ fn is_socket(path: &Path) -> bool {
         .is_ok_and(|found| found.file_type().is_socket())
 }
 
-fn open(target: &Path) -> inspect::Result<Snapshot> {
+fn open(target: &Path) -> pagelab_inspect::Result<Snapshot> {
     let snapshot = if is_socket(target) {
         Remote::connect(target)?.snapshot()?
     } else {
@@ -166,7 +168,7 @@ fn open(target: &Path) -> inspect::Result<Snapshot> {
     Ok(snapshot)
 }
 
-fn connect(target: &Path, action: &'static str) -> inspect::Result<Remote> {
+fn connect(target: &Path, action: &'static str) -> pagelab_inspect::Result<Remote> {
     if !is_socket(target) {
         Snapshot::open_dump(target)?;
         return Err(Error::NeedsLiveVm(action));
@@ -174,7 +176,7 @@ fn connect(target: &Path, action: &'static str) -> inspect::Result<Remote> {
     Remote::connect(target)
 }
 
-fn show_state(json: bool, state: &State) -> inspect::Result<Shown> {
+fn show_state(json: bool, state: &State) -> pagelab_inspect::Result<Shown> {
     let (at, pid, label) = match state {
         State::Stopped(Stop::Checkpoint { pid, label, .. }) => {
             ("checkpoint", Some(pid), Some(label))

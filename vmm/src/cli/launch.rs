@@ -7,6 +7,8 @@ use std::{
     path::{self, Path, PathBuf},
 };
 
+use pagelab_inspect::output::{Product, protect_input};
+use pagelab_monitor::{Config, Running};
 use pagelab_wire::Sabotage;
 
 use super::{
@@ -15,14 +17,7 @@ use super::{
     options::MachineArgs,
     source::{Scratch, Source},
 };
-use crate::{
-    Config, Running,
-    compile::Personality,
-    inspect::{
-        Watch,
-        output::{Product, protect_input},
-    },
-};
+use crate::{compile::Personality, watch::Watch};
 
 /// Who decides when the command line and a C file give the same option.
 #[derive(Clone, Copy)]

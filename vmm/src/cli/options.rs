@@ -7,10 +7,12 @@ use clap::{
     builder::{OsStringValueParser, TypedValueParser},
     value_parser,
 };
+use pagelab_inspect::output::Product;
+use pagelab_monitor::{Config, Program, Share, Window};
 use pagelab_wire as wire;
 
 use super::{inspect::ObserveArgs, values};
-use crate::{Config, Program, Share, Window, compile::Personality, inspect::output::Product};
+use crate::compile::Personality;
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 enum Sabotage {
@@ -160,7 +162,7 @@ impl MachineArgs {
     }
 
     /// Checks these options by themselves, before any program is compiled.
-    pub fn validate(&self) -> Result<(), crate::Error> {
+    pub fn validate(&self) -> Result<(), pagelab_messages::Error> {
         let mut config = Config::new(Program::new(""));
         self.apply(&mut config);
         config.validate()

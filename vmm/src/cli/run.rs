@@ -8,6 +8,8 @@ use std::{
 };
 
 use clap::{Args, ValueHint};
+use pagelab_inspect::screen;
+use pagelab_monitor::{Config, Input, Outcome, Output, Program, catch_interrupts};
 
 use super::{
     failure::{Failure, print, say},
@@ -16,7 +18,6 @@ use super::{
     options::MachineArgs,
     source::Source,
 };
-use crate::{Config, Input, Outcome, Output, Program, catch_interrupts, screen};
 
 #[derive(Args)]
 #[command(

@@ -6,17 +6,14 @@ use std::{
     path::{Path, PathBuf},
 };
 
+use pagelab_monitor::{Program, find_program};
 use tempfile::TempDir;
 
 use super::{
     directives::Directives,
     failure::{Failure, status},
 };
-use crate::{
-    Program,
-    compile::{self, Asset, Compiler, Personality},
-    find_program,
-};
+use crate::compile::{self, Asset, Compiler, Personality};
 
 #[derive(Clone, Debug)]
 pub enum Source {

@@ -8,15 +8,13 @@ use std::{
 };
 
 use clap::Args;
-
-use super::failure::{self, Failure};
-use crate::{
-    inspect::{
-        self, Error,
-        output::{AtomicFile, Product, protect_input},
-    },
+use pagelab_inspect::{
+    Error,
+    output::{AtomicFile, Product, protect_input},
     trace::{AddressRange, Entry, EventName, Filter, Groups, Perfetto, Reader, write_briefly},
 };
+
+use super::failure::{self, Failure};
 
 #[derive(Args)]
 pub struct TraceArgs {
@@ -75,7 +73,7 @@ pub fn run(args: TraceArgs) -> Result<ExitCode, Failure> {
     Ok(ExitCode::SUCCESS)
 }
 
-type Group = inspect::Result<Vec<Entry>>;
+type Group = pagelab_inspect::Result<Vec<Entry>>;
 
 fn print(
     groups: impl Iterator<Item = Group>,
@@ -91,7 +89,7 @@ fn print(
     failure::print(text)
 }
 
-fn export(groups: impl Iterator<Item = Group>, path: &Path) -> inspect::Result<()> {
+fn export(groups: impl Iterator<Item = Group>, path: &Path) -> pagelab_inspect::Result<()> {
     let output = AtomicFile::create(path, Product::Other)?;
     let failed = Error::file("write", path);
     let mut perfetto = Perfetto::begin(BufWriter::new(&output.file)).map_err(&failed)?;

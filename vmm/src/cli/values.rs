@@ -7,11 +7,9 @@ use std::{
     time::Duration,
 };
 
-pub use crate::numbers::size;
-use crate::{
-    Program, Share, Window,
-    numbers::{address, quantity},
-};
+pub use pagelab_inspect::numbers::size;
+use pagelab_inspect::numbers::{address, quantity};
+use pagelab_monitor::{Program, Share, Window};
 
 /// A [`size`], or `none`.
 pub fn optional_size(text: &str) -> Result<u64, String> {

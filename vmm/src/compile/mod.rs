@@ -18,10 +18,11 @@ use std::{
 };
 
 use pagelab_abi::calls;
+use pagelab_messages::describe;
+use pagelab_monitor::find_program;
 
 use self::{arguments::Arguments, assets::HEADERS, cache::Cache};
 pub use self::{arguments::is_c_file, assets::Asset, source::read_source};
-use crate::{find_program, text::describe};
 
 /// How a compiler, an assembler or a linker words ENOSPC.
 const NO_SPACE: &str = "No space left on device";

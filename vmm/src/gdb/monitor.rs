@@ -4,16 +4,10 @@ use std::io::{self, Write};
 
 use clap::Parser;
 use gdbstub::target::ext::monitor_cmd::{ConsoleOutput, MonitorCmd};
+use pagelab_inspect::{Result, screen, view::View};
 
 use super::target::Debuggee;
-use crate::{
-    inspect::{
-        Result,
-        live::{Control, Hold},
-        view::View,
-    },
-    screen,
-};
+use crate::live::{Control, Hold};
 
 /// The views of `pagelab inspect`
 #[derive(Parser)]

@@ -16,9 +16,9 @@ use gdbstub::{
         },
     },
 };
+use pagelab_inspect::{Error, Result};
 
 use super::target::Debuggee;
-use crate::inspect::{Error, Result};
 
 /// Copies the part of `data` that a `qXfer` request asks for.
 pub(super) fn transfer(data: &[u8], offset: u64, length: usize, into: &mut [u8]) -> usize {

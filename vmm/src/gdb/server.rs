@@ -21,6 +21,8 @@ use gdbstub::{
     },
 };
 use pagelab_abi::host::{Ending, Stop};
+use pagelab_inspect::{Error, Result, State};
+use pagelab_monitor::VmHandle;
 use rustix::{
     event::{PollFd, PollFlags, Timespec, poll},
     net::{self, Shutdown, SocketFlags},
@@ -30,10 +32,7 @@ use super::{
     Endpoint,
     target::{Debuggee, StopReason},
 };
-use crate::{
-    VmHandle,
-    inspect::{Error, Result, State, live::Control, socket::Listener},
-};
+use crate::{live::Control, socket::Listener};
 
 /// While the program runs, how often the stub looks for Ctrl-C. A stop wakes it at once.
 const POLL_INTERVAL: Duration = Duration::from_millis(50);

@@ -23,13 +23,13 @@ use pagelab_abi::{
     inspect::Thread,
     layout::{PAGE_SIZE, Span},
 };
-
-use super::{process::transfer, registers, signals};
-use crate::inspect::{
+use pagelab_inspect::{
     Error, ProcessEntry, Result, State,
-    live::{Control, Hold},
     source::{Source, pieces},
 };
+
+use super::{process::transfer, registers, signals};
+use crate::live::{Control, Hold};
 
 pub(super) type StopReason = MultiThreadStopReason<u64>;
 

@@ -9,8 +9,9 @@ use std::{
 };
 
 use object::elf::{ELFMAG, ET_CORE, ET_REL};
+use pagelab_messages::describe;
 
-use crate::{compile::is_c_file, text::describe};
+use crate::compile::is_c_file;
 
 /// A path that could not be searched.
 #[derive(Debug, thiserror::Error)]

@@ -1,8 +1,7 @@
 //! What the way a test ended says about it.
 
+use pagelab_messages::signal_name;
 use serde::Serialize;
-
-use crate::signal_name;
 
 const ERROR: &str = "ERROR";
 const EXPECTED_FAILURE: &str = "XFAIL";

@@ -8,21 +8,22 @@ use std::{
     time::{Duration, Instant},
 };
 
+use pagelab_inspect::screen;
+use pagelab_monitor::{Config, Outcome, Output, Program};
+
 use super::{TestArgs, folder::Folder};
 use crate::{
-    Config, Outcome, Output, Program,
     cli::{
         failure::{Failure, check_interrupt},
         launch::{LastWord, Launch},
         source::Source,
     },
     compile::Personality,
-    inspect::Watch,
-    screen,
     suite::{
         Attempt, Capture, End, Judgement, Sweep, TestResult, Verdict,
         host::{self, HostRun},
     },
+    watch::Watch,
 };
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(300);
@@ -279,12 +280,12 @@ impl<'a> Case<'a> {
 fn end_of(outcome: &Outcome) -> (End, String) {
     let leaked = outcome.report.as_ref().map_or(0, |r| r.leaked_frames);
     match outcome.end {
-        crate::End::Exited(_) | crate::End::Killed(_) if leaked > 0 => {
+        pagelab_monitor::End::Exited(_) | pagelab_monitor::End::Killed(_) if leaked > 0 => {
             error(&format!("the kernel leaked {leaked} frames"))
         }
-        crate::End::Exited(status) => (End::Exited(status), String::new()),
-        crate::End::Killed(signal) => (End::Killed(signal), String::new()),
-        crate::End::TimedOut => (End::TimedOut, String::new()),
+        pagelab_monitor::End::Exited(status) => (End::Exited(status), String::new()),
+        pagelab_monitor::End::Killed(signal) => (End::Killed(signal), String::new()),
+        pagelab_monitor::End::TimedOut => (End::TimedOut, String::new()),
         _ => error(&outcome.message().unwrap_or_default()),
     }
 }

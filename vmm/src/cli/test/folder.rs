@@ -8,12 +8,9 @@ use std::{
 };
 
 use clap::{Args, ValueHint};
+use pagelab_monitor::{Config, Share, absolute};
 
-use crate::{
-    Config, Share,
-    cli::{failure::Failure, source::Scratch},
-    program::absolute,
-};
+use crate::cli::{failure::Failure, source::Scratch};
 
 /// Where the copies of `--data` are, unless `--cwd` says.
 const DATA_FOLDER: &str = "/tmp/work";
@@ -98,7 +95,11 @@ impl FolderArgs {
             return Ok(None);
         }
         fs::read_dir(&cwd).map_err(Failure::file("start tests in", given))?;
-        Ok(Some(Share::read_only(&cwd, &cwd)))
+        Ok(Some(Share {
+            host: cwd,
+            guest: None,
+            writable: false,
+        }))
     }
 }
 

@@ -18,6 +18,8 @@ use std::{
 };
 
 use clap::{Args, value_parser};
+use pagelab_inspect::output::Product;
+use pagelab_monitor::{Config, Program, catch_interrupts, kvm};
 
 use self::{case::Case, folder::FolderArgs, reporter::Reporter, selection::Selection};
 use super::{
@@ -27,10 +29,7 @@ use super::{
     source::Source,
 };
 use crate::{
-    Config, Program, catch_interrupts,
     compile::Compiler,
-    inspect::output::Product,
-    kvm,
     suite::{Style, host::HostRun},
 };
 

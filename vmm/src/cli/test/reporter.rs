@@ -9,6 +9,11 @@ use std::{
 };
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use pagelab_inspect::{
+    output::{AtomicFile, Product},
+    screen,
+};
+use pagelab_monitor::lock;
 
 use super::{TestArgs, case::Case};
 use crate::{
@@ -16,9 +21,6 @@ use crate::{
         failure::{Failure, print, say},
         source::Source,
     },
-    inspect::output::{AtomicFile, Product},
-    machine::lock,
-    screen,
     suite::{
         Summary, TestResult,
         report::{self, human, one_line, tap},

@@ -3,6 +3,7 @@
 use std::{fs, path::PathBuf};
 
 use clap::Args;
+use pagelab_messages::escape;
 
 use crate::{
     cli::{
@@ -10,7 +11,7 @@ use crate::{
         source::Source,
     },
     compile::Asset,
-    escape, suite,
+    suite,
 };
 
 #[derive(Args)]
@@ -133,7 +134,7 @@ fn texts(given: &str) -> Result<Texts, String> {
             _ => Ok(Texts(vec![given.into()])),
         };
     };
-    let bytes = fs::read(path).map_err(|error| crate::text::describe(&error))?;
+    let bytes = fs::read(path).map_err(|error| pagelab_messages::describe(&error))?;
     let list = String::from_utf8(bytes)
         .ok()
         .filter(|list| !list.contains('\0'));

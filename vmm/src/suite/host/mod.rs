@@ -14,6 +14,7 @@ use std::{
     time::{Duration, Instant},
 };
 
+use pagelab_messages::describe;
 use rustix::{
     event::{PollFd, PollFlags, Timespec, poll},
     process::{Pid, PidfdFlags, Signal, kill_process_group, pidfd_open},
@@ -21,7 +22,6 @@ use rustix::{
 
 pub use self::namespace::is_private;
 use super::{Capture, End};
-use crate::text::describe;
 
 /// How long a wait lasts before it checks the time and whether to give up.
 const PATIENCE: Timespec = Timespec {

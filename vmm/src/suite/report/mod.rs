@@ -4,11 +4,11 @@ pub mod human;
 mod junit;
 pub mod tap;
 
+use pagelab_messages::escape;
 use serde::Serialize;
 
 pub use self::junit::junit;
 use super::{Summary, TestResult};
-use crate::escape;
 
 /// One JSON document.
 pub fn json(results: &[TestResult], summary: Summary) -> String {

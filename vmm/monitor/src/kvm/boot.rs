@@ -1,0 +1,151 @@
+//! Puts the kernel in memory and the vCPUs at its entry, as [`pagelab_abi::boot`] describes.
+
+use std::io::{self, Cursor};
+
+use kvm_bindings::{KVM_MP_STATE_RUNNABLE, kvm_mp_state, kvm_regs, kvm_segment, kvm_xcrs};
+use kvm_ioctls::{VcpuFd, VmFd};
+use linux_loader::{
+    cmdline::Cmdline,
+    loader::{Elf, KernelLoader, load_cmdline},
+};
+use pagelab_abi::{
+    boot::Options,
+    layout::{
+        BOOT_TABLES, COMMAND_LINE, DEVICE_HOLE, DIRECT_MAP, GIB, LARGE_PAGE_SIZE, PAGE_SIZE,
+        memory_end,
+    },
+    pte::{ENTRIES, Pte, level_index},
+};
+use pagelab_messages::{Error, Trying};
+use vm_memory::{Bytes, GuestAddress, GuestMemoryError, GuestMemoryMmap};
+use zerocopy::IntoBytes;
+
+use super::cpuid::Features;
+use crate::Config;
+
+static KERNEL: &[u8] = include_bytes!(env!("PAGELAB_KERNEL"));
+
+/// PE, MP, ET, NE, WP, AM and PG.
+const CR0: u64 = 1 | 1 << 1 | 1 << 4 | 1 << 5 | 1 << 16 | 1 << 18 | 1 << 31;
+/// PAE, OSFXSR, OSXMMEXCPT, FSGSBASE and OSXSAVE.
+const CR4: u64 = 1 << 5 | 1 << 9 | 1 << 10 | 1 << 16 | 1 << 18;
+/// SCE, LME, LMA and NXE.
+const EFER: u64 = 1 | 1 << 8 | 1 << 10 | 1 << 11;
+/// Only the bit that is always set.
+const RFLAGS: u64 = 1 << 1;
+
+/// Loads the kernel, and makes every vCPU ready to run it.
+pub(crate) fn prepare(
+    vm: &VmFd,
+    memory: &GuestMemoryMmap,
+    features: &Features,
+    config: &Config,
+) -> Result<Vec<VcpuFd>, Error> {
+    let entry = load_kernel(memory, config.options).trying("load the kernel")?;
+    write_page_tables(memory, config.memory)
+        .map_err(io::Error::other)
+        .trying("write the boot page tables")?;
+    (0..config.cpus)
+        .map(|index| {
+            let regs = kvm_regs {
+                rip: entry,
+                rflags: RFLAGS,
+                rdi: index.into(),
+                rsi: config.memory,
+                rdx: features.xcr0,
+                ..kvm_regs::default()
+            };
+            create_vcpu(vm, index, features, &regs).trying(format!("set up vCPU {index}"))
+        })
+        .collect()
+}
+
+/// Returns the entry point's virtual address.
+fn load_kernel(memory: &GuestMemoryMmap, options: Options) -> io::Result<u64> {
+    let loaded =
+        Elf::load(memory, None, &mut Cursor::new(KERNEL), None).map_err(io::Error::other)?;
+    let capacity = (COMMAND_LINE.end - COMMAND_LINE.start) as usize;
+    let line = Cmdline::try_from(&options.to_string(), capacity).map_err(io::Error::other)?;
+    load_cmdline(memory, GuestAddress(COMMAND_LINE.start), &line).map_err(io::Error::other)?;
+    Ok(DIRECT_MAP | loaded.kernel_load.0)
+}
+
+/// Writes the root, one table of level 3, and a table of large pages for each GiB.
+fn write_page_tables(memory: &GuestMemoryMmap, size: u64) -> Result<(), GuestMemoryError> {
+    const TABLE: u64 = Pte::PRESENT | Pte::WRITABLE | Pte::USER | Pte::ACCESSED;
+    const PAGE: u64 = TABLE | Pte::DIRTY | Pte::LARGE;
+
+    let root = BOOT_TABLES.start;
+    let upper = root + PAGE_SIZE;
+    let directories = upper + PAGE_SIZE;
+    let gibs = memory_end(size).max(DEVICE_HOLE.end).div_ceil(GIB);
+    let write = |at: u64, count: u64, first: u64, step: u64| {
+        let entries: Vec<u64> = (0..count).map(|index| first + index * step).collect();
+        memory.write_slice(entries.as_bytes(), GuestAddress(at))
+    };
+    write(root + 8 * level_index(DIRECT_MAP, 4), 1, upper | TABLE, 0)?;
+    write(upper, gibs, directories | TABLE, PAGE_SIZE)?;
+    write(directories, gibs * ENTRIES, PAGE, LARGE_PAGE_SIZE)
+}
+
+fn create_vcpu(vm: &VmFd, index: u32, features: &Features, regs: &kvm_regs) -> io::Result<VcpuFd> {
+    let vcpu = vm.create_vcpu(index.into())?;
+    // KVM checks CR4, EFER and XCR0 against CPUID, which must therefore come first.
+    vcpu.set_cpuid2(&features.for_cpu(index))?;
+    enter_long_mode(&vcpu)?;
+    let mut xcrs = kvm_xcrs {
+        nr_xcrs: 1,
+        ..kvm_xcrs::default()
+    };
+    xcrs.xcrs[0].value = features.xcr0;
+    vcpu.set_xcrs(&xcrs)?;
+    vcpu.set_regs(regs)?;
+    vcpu.set_mp_state(kvm_mp_state {
+        mp_state: KVM_MP_STATE_RUNNABLE,
+    })?;
+    Ok(vcpu)
+}
+
+/// VMX refuses to enter a guest unless every segment is marked accessed, its granularity fits its
+/// limit, and the task register holds a busy 64-bit TSS. AMD-V and PVM check less.
+fn enter_long_mode(vcpu: &VcpuFd) -> io::Result<()> {
+    const ACCESSED_CODE: u8 = 0xb;
+    const ACCESSED_DATA: u8 = 0x3;
+    const BUSY_TSS: u8 = 0xb;
+
+    let flat = kvm_segment {
+        limit: u32::MAX,
+        present: 1,
+        s: 1,
+        g: 1,
+        ..kvm_segment::default()
+    };
+    let data = kvm_segment {
+        selector: 0x18,
+        type_: ACCESSED_DATA,
+        db: 1,
+        ..flat
+    };
+    let mut sregs = vcpu.get_sregs()?;
+    sregs.cs = kvm_segment {
+        selector: 0x10,
+        type_: ACCESSED_CODE,
+        l: 1,
+        ..flat
+    };
+    (sregs.ss, sregs.ds, sregs.es, sregs.fs, sregs.gs) = (data, data, data, data, data);
+    sregs.tr = kvm_segment {
+        limit: 0x67,
+        type_: BUSY_TSS,
+        present: 1,
+        ..kvm_segment::default()
+    };
+    sregs.ldt = kvm_segment {
+        unusable: 1,
+        ..kvm_segment::default()
+    };
+    // An exception before the kernel has its own table ends the VM, and does not run wild.
+    sregs.idt.limit = 0;
+    (sregs.cr0, sregs.cr3, sregs.cr4, sregs.efer) = (CR0, BOOT_TABLES.start, CR4, EFER);
+    Ok(vcpu.set_sregs(&sregs)?)
+}

@@ -1,0 +1,213 @@
+//! A run, from the machine's making to the outcome.
+//!
+//! A run has one thread for the event loop ([`supervisor`]) and one for each vCPU ([`vcpu`]), all
+//! confined by [`seccomp`]. The caller's thread only waits.
+//!
+//! Lock order: the host-call server, then a vCPU, then the port bus, then anything in
+//! [`Machine`].
+
+mod remarks;
+mod seccomp;
+mod supervisor;
+mod vcpu;
+
+use std::{
+    sync::{Arc, Mutex},
+    thread::{self, JoinHandle},
+    time::Instant,
+};
+
+use event_manager::MutEventSubscriber;
+use pagelab_abi::layout::VGA_TEXT;
+use pagelab_messages::{Error, Trying};
+use vm_memory::{Bytes, GuestAddress};
+use vmm_sys_util::eventfd::{EFD_CLOEXEC, EFD_NONBLOCK, EventFd};
+
+use self::vcpu::Services;
+use crate::{
+    Config, End, Observer, Outcome,
+    calls::{Server, boot_record},
+    console::Console,
+    devices::Bus,
+    files::Files,
+    kvm::{self, boot, cpuid::Features, memory},
+    lock,
+    machine::{Machine, VmHandle, dirty_log},
+    program::Plan,
+};
+
+const SCREEN_BYTES: usize = 80 * 25 * 2;
+
+/// A machine that has its kernel loaded and has not run.
+pub struct Vm {
+    handle: VmHandle,
+    services: Arc<Services>,
+    subscribers: Vec<supervisor::Subscriber>,
+}
+
+/// A machine that runs. Dropping it ends the run in good order, and waits for that.
+pub struct Running {
+    handle: VmHandle,
+    services: Arc<Services>,
+    supervisor: Option<JoinHandle<()>>,
+    started: Instant,
+}
+
+impl Vm {
+    /// Finds and checks the programs, opens the shares, and makes the machine.
+    pub fn new(config: &Config) -> Result<Self, Error> {
+        config.validate()?;
+        let plan = Plan::new(config)?;
+        let kvm = kvm::open()?;
+        let features = Features::supported(&kvm)?;
+        features.check_memory(config.memory)?;
+        let console = Console::new(config).trying("open the standard streams")?;
+        let files = Files::new(&plan.view.shares, config)?;
+        let bus = Bus::new(config)?;
+
+        let memory = memory::allocate(config.memory, &config.windows)?;
+        let vm = kvm::create_vm(&kvm)?;
+        let logged = config.options.tlb_check && dirty_log::enable(&vm);
+        let vm = memory::install(vm, memory, logged)?;
+        memory::allow_many_shadow_tables(vm.fd(), config.memory);
+        let vcpus = boot::prepare(vm.fd(), vm.memory(), &features, config)?;
+        let tsc_khz = vcpus[0].get_tsc_khz().trying("read the TSC's frequency")?;
+        let server = Server::new(boot_record(config, &plan, &console, tsc_khz)?);
+
+        let machine = Machine {
+            config: config.clone(),
+            program_path: plan.main_on_host,
+            library_advice: plan.library_advice,
+            vcpus: vcpus.into_iter().map(Mutex::new).collect(),
+            vm,
+            gate: Default::default(),
+            lifecycle: Default::default(),
+            doorbell: EventFd::new(EFD_CLOEXEC | EFD_NONBLOCK).trying("create an event")?,
+            console,
+            files: Mutex::new(files),
+            tables: Default::default(),
+            details: Default::default(),
+            stop_requested: Default::default(),
+            input_wanted: Default::default(),
+            progress: Default::default(),
+        };
+        let handle = VmHandle(Arc::new(machine));
+        plan.view.left_out.iter().for_each(|why| handle.notice(why));
+        Ok(Self {
+            handle,
+            services: Arc::new(Services {
+                server: Mutex::new(server),
+                bus: Mutex::new(bus),
+            }),
+            subscribers: Vec::new(),
+        })
+    }
+
+    /// A handle to this machine.
+    pub fn handle(&self) -> VmHandle {
+        self.handle.clone()
+    }
+
+    /// Sets the observer, in place of any earlier one.
+    pub fn observe(&mut self, observer: Box<dyn Observer>) {
+        lock(&self.services.server).observer = observer;
+    }
+
+    #[doc(hidden)]
+    pub fn sabotage(&mut self, how: Option<pagelab_wire::Sabotage>) {
+        lock(&self.services.server).sabotage = how;
+    }
+
+    /// Adds a subscriber to the event loop. The loop's thread is confined, and also serves the
+    /// time-out: bind sockets beforehand, and do not block in it.
+    pub fn subscribe(&mut self, subscriber: Box<dyn MutEventSubscriber + Send>) {
+        self.subscribers.push(subscriber);
+    }
+
+    /// Starts the guest.
+    pub fn start(self) -> Result<Running, Error> {
+        let (vm, services) = (self.handle.clone(), self.services.clone());
+        let started = Instant::now();
+        let supervisor = thread::Builder::new().name("events".into()).spawn(move || {
+            if let Err(error) = supervisor::supervise(&vm, &services, self.subscribers) {
+                vm.finish(End::Failed(error.to_string()), None);
+            }
+        });
+        Ok(Running {
+            supervisor: Some(supervisor.trying("start the event loop's thread")?),
+            handle: self.handle,
+            services: self.services,
+            started,
+        })
+    }
+
+    /// Starts the guest and waits for its end.
+    pub fn run(self) -> Result<Outcome, Error> {
+        Ok(self.start()?.wait())
+    }
+}
+
+impl Running {
+    /// A handle to this machine.
+    pub fn handle(&self) -> VmHandle {
+        self.handle.clone()
+    }
+
+    /// Confines the calling thread like the machine's own, for good. It can then start neither a
+    /// program nor another machine.
+    pub fn confine_caller(&self) -> Result<(), Error> {
+        seccomp::confine_thread()
+    }
+
+    /// Waits for the end of the run.
+    pub fn wait(mut self) -> Outcome {
+        self.join();
+        let vm = &self.handle;
+        let elapsed = self.started.elapsed();
+        let (end, report) = vm.0.lifecycle.result();
+        for remark in remarks::after(vm, &end, report.as_ref()) {
+            vm.notice(&remark);
+        }
+        let mut screen = vec![0; SCREEN_BYTES];
+        (vm.memory().read_slice(&mut screen, GuestAddress(VGA_TEXT)))
+            .expect("every machine has the VGA window");
+        let (stdout, stderr) = vm.0.console.take_captured();
+        let mut outcome = Outcome {
+            end,
+            report,
+            stdout,
+            stderr,
+            screen,
+            elapsed,
+        };
+
+        if let Err(error) = lock(&self.services.server).observer.finished(vm, &outcome) {
+            vm.fail(error.to_string());
+        }
+        // The observer may have failed the run, or added notices.
+        (outcome.end, _) = vm.0.lifecycle.result();
+        let (stdout, stderr) = vm.0.console.take_captured();
+        outcome.stdout.extend(stdout);
+        outcome.stderr.extend(stderr);
+        outcome
+    }
+
+    fn join(&mut self) {
+        if let Some(supervisor) = self.supervisor.take() {
+            if supervisor.join().is_err() {
+                let end = End::Failed("the event loop's thread panicked".into());
+                self.handle.finish(end, None);
+            }
+            self.handle.0.gate.join();
+        }
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        if self.supervisor.is_some() {
+            self.handle.terminate();
+            self.join();
+        }
+    }
+}
