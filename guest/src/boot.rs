@@ -1,12 +1,12 @@
 //! From the first Rust of each CPU to the first programs.
 
-use alloc::{boxed::Box, collections::BTreeMap, vec, vec::Vec};
-use core::ffi::CStr;
+use alloc::{boxed::Box, rc::Rc, vec, vec::Vec};
+use core::{cell::Cell, ffi::CStr};
 
 use pagelab_abi::{
-    boot::{BootRecord, Options, Program},
+    boot::{BootRecord, Options},
     frame::FrameInfo,
-    host::{Ending, KernelTables, Reply, Request},
+    host::{KernelTables, Reply, Request},
     inspect::RootSlot,
     layout::{BOOT_TABLES, COMMAND_LINE, KERNEL_IMAGE, MAX_TASKS, MIB, PAGE_SIZE, Span},
 };
@@ -17,13 +17,17 @@ use rand_chacha::{ChaCha8Rng, rand_core::SeedableRng};
 
 use crate::{
     arch::{CPU_AREAS, Cpu, KernelLock, heap, physical},
-    host,
+    caller::Caller,
+    job::Job,
     kernel::Kernel,
-    machine::Machine,
-    observe::{Observation, Tracer},
-    sched::{self, Scheduler},
-    task::Pid,
+    monitor,
+    platform::Platform,
+    run::{self, launch, shutdown},
+    sched::Scheduler,
+    stops::Stops,
+    task::Tasks,
     time::Clock,
+    tracer::Tracer,
 };
 
 static KERNEL: KernelLock<Box<Kernel>> = KernelLock::empty();
@@ -32,7 +36,7 @@ pub fn main(cpu: Cpu, memory: u64) -> ! {
     if cpu.index() == 0 {
         KERNEL.fill(|| start(cpu, memory));
     }
-    sched::run(cpu, &KERNEL)
+    run::run(cpu, &KERNEL)
 }
 
 fn read_options() -> Options {
@@ -46,7 +50,7 @@ fn read_options() -> Options {
 }
 
 fn read_sabotage(options: Options) -> Option<Sabotage> {
-    match host::call_wire(&wire::Request::Sabotage) {
+    match monitor::call_wire(&wire::Request::Sabotage) {
         Ok(wire::Reply::Sabotage(Some(how))) => Some(how),
         _ => options.skip_flush.then_some(Sabotage::SkipFlush),
     }
@@ -55,7 +59,7 @@ fn read_sabotage(options: Options) -> Option<Sabotage> {
 fn read_boot_record() -> (BootRecord, Vec<wire::Link>) {
     let mut bytes = vec![0; PAGE_SIZE as usize];
     loop {
-        let Ok(Reply::Count(len)) = host::call(&Request::Boot {
+        let Ok(Reply::Count(len)) = monitor::call(&Request::Boot {
             into: physical::span_of_mut(&mut bytes),
         }) else {
             panic!("the monitor has no boot record");
@@ -80,8 +84,11 @@ fn start(cpu: Cpu, memory: u64) -> Box<Kernel> {
 
     let options = read_options();
     let (boot, links) = read_boot_record();
-    let tracer = (options.trace || options.tlb_check).then(Tracer::new);
-    let trace = tracer.as_ref().map(Tracer::span).unwrap_or_default();
+    let caller = Rc::new(Cell::new(Caller::nobody(cpu)));
+    let clock = Rc::new(Clock::new(boot.tsc_khz, boot.realtime));
+    let traced = options.trace || options.tlb_check;
+    let tracer = Rc::new(Tracer::new(traced, caller.clone(), clock.clone()));
+    let trace = tracer.span();
     let between = |addr: u64, end: u64| Span {
         addr,
         len: end - addr,
@@ -99,37 +106,30 @@ fn start(cpu: Cpu, memory: u64) -> Box<Kernel> {
         kernel_root: Frame::at(BOOT_TABLES.start),
         fault_around: !options.no_fault_around,
     };
-    let machine = Machine::new(
-        cpu,
-        Clock::new(boot.tsc_khz, boot.realtime),
-        tracer,
+    let platform = Platform::new(
+        caller.clone(),
+        clock.clone(),
+        tracer.clone(),
         options.tlb_check,
         read_sabotage(options),
     );
     let mut kernel = Box::new(Kernel {
-        memory: Memory::new(machine, config),
+        caller,
+        clock,
+        tracer,
+        memory: Memory::new(platform, config),
         files: None,
         mapped_files: Default::default(),
-        first_context: None,
-        processes: BTreeMap::new(),
-        threads: BTreeMap::new(),
-        images: BTreeMap::new(),
-        dead_spaces: Vec::new(),
-        last_pid: crate::task::INIT,
+        tasks: Tasks::new(roots),
         sched: Scheduler::new(boot.cpus as usize),
         timers: Default::default(),
         segments: Default::default(),
-        observation: Observation::new(roots, options.debug),
+        stops: Stops::new(options.debug),
+        job: Job::new(options, &boot),
         random: ChaCha8Rng::from_seed(boot.random_seed),
-        main: None,
-        ending: None,
-        acquiring_calls: 0,
-        unknown_calls: Default::default(),
-        options,
-        boot: boot.clone(),
     });
     kernel.memory.injector.fail_at = options.fail_kernel_alloc;
-    host::tell(&Request::Ready(KernelTables {
+    monitor::tell(&Request::Ready(KernelTables {
         frames,
         roots: roots_span,
         trace,
@@ -137,47 +137,11 @@ fn start(cpu: Cpu, memory: u64) -> Box<Kernel> {
 
     let (files, context) = Files::new(&mut *kernel, &boot, &links)
         .expect("the first files fit in the smallest machine");
-    (kernel.files, kernel.first_context) = (Some(Box::new(files)), Some(context));
-    kernel.attend();
+    kernel.files = Some(Box::new(files));
+    kernel.job.set_first_context(context);
+    shutdown::attend(&mut kernel);
     for companion in &boot.companions {
-        kernel.launch(companion);
+        launch::start_program(&mut kernel, companion);
     }
     kernel
-}
-
-impl Kernel {
-    /// Starts a program that the monitor named. If that fails, the run ends.
-    fn launch(&mut self, program: &Program) -> Option<Pid> {
-        let launched = self.spawn(program).inspect_err(|error| {
-            let path = alloc::string::String::from_utf8_lossy(&program.path).into();
-            self.end_run(Ending::NotStarted {
-                path,
-                errno: error.errno,
-                reason: error.reason.into(),
-            });
-        });
-        launched.ok()
-    }
-
-    pub fn launch_main(&mut self) {
-        let program = Program {
-            path: core::mem::take(&mut self.boot.main.path),
-            argv: core::mem::take(&mut self.boot.main.argv),
-        };
-        self.main = self.launch(&program);
-        (self.boot.env, self.boot.companions) = (Vec::new(), Vec::new());
-        // From here on, a pipe on stdin or stdout closes with its last user.
-        self.release_first_context();
-        if let Some(pid) = self.main.filter(|_| self.observation.debugging) {
-            self.observation
-                .stops
-                .push_back(pagelab_abi::host::Stop::Entry { pid });
-        }
-    }
-
-    pub fn release_first_context(&mut self) {
-        if let Some(context) = self.first_context.take() {
-            self.with_files(|files, kernel| files.release(kernel, context, 0));
-        }
-    }
 }

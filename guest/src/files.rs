@@ -15,16 +15,17 @@ use rand_chacha::rand_core::Rng;
 
 use crate::{
     arch::physical,
-    host,
     kernel::Kernel,
+    monitor,
     sched::Channel,
+    services::signals,
     signal::{SignalInfo, SignalSet},
     task::Resource,
 };
 
 impl System for Kernel {
     fn caller(&self) -> Caller {
-        let Some(process) = self.processes.get(&self.pid()) else {
+        let Some(process) = self.tasks.processes().get(&self.pid()) else {
             return Caller {
                 max_descriptors: 1024,
                 max_file_size: u64::MAX,
@@ -44,13 +45,14 @@ impl System for Kernel {
     }
 
     fn in_group(&self, gid: u32) -> bool {
-        self.processes
+        self.tasks
+            .processes()
             .get(&self.pid())
             .is_some_and(|process| process.credentials.groups.contains(&gid))
     }
 
     fn now(&self) -> Time {
-        self.memory.hw.now()
+        self.clock.wall_time()
     }
 
     fn fill_random(&mut self, bytes: &mut [u8]) {
@@ -77,7 +79,8 @@ impl System for Kernel {
     }
 
     fn wire(&mut self, request: wire::Request) -> Result<wire::Reply> {
-        host::call_wire(&request).map_err(|errno| errno.because("the host's file operation failed"))
+        monitor::call_wire(&request)
+            .map_err(|errno| errno.because("the host's file operation failed"))
     }
 
     fn read_host(&mut self, handle: Handle, offset: u64, into: &mut [u8]) -> Result<usize> {
@@ -109,7 +112,7 @@ impl System for Kernel {
     }
 
     fn read_console(&mut self, into: &mut [u8]) -> Result<usize> {
-        match host::call(&Request::Read {
+        match monitor::call(&Request::Read {
             into: physical::span_of_mut(into),
         }) {
             Ok(Reply::Count(count)) => Ok(count as usize),
@@ -121,7 +124,7 @@ impl System for Kernel {
     }
 
     fn write_console(&mut self, stream: u8, from: &[u8]) -> Result<()> {
-        let answer = host::call(&Request::Write {
+        let answer = monitor::call(&Request::Write {
             stream,
             from: physical::span_of(from),
         });
@@ -141,12 +144,11 @@ impl System for Kernel {
             self.pid(),
             self.caller().uid,
         );
-        self.signal_thread(self.tid(), info);
+        signals::signal_thread(self, self.tid(), info);
     }
 
     fn wait_on(&mut self, channel: u64) -> Result<()> {
-        self.memory
-            .admit(2 * size_of_val(self.thread().waits.as_slice()))?;
+        self.memory.admit(2 * self.thread().standing.bytes())?;
         self.watch(Channel::File(channel));
         Ok(())
     }
@@ -168,52 +170,11 @@ impl System for Kernel {
     }
 
     fn interrupted(&self) -> bool {
-        !self.deliverable().is_empty()
+        !signals::deliverable(self).is_empty()
     }
 
     fn mask_signals(&mut self, mask: u64) {
-        self.mask_for_call(SignalSet(mask));
-    }
-}
-
-/// The pages that a range of bytes touches.
-fn indices(bytes: Range<u64>) -> Range<u64> {
-    bytes.start / PAGE_SIZE..bytes.end.div_ceil(PAGE_SIZE)
-}
-
-impl Kernel {
-    /// Calls `step` for each piece of `len` bytes at `offset` that lies in one page, with the bytes
-    /// done so far and a buffer of the piece's size. A short step or an error ends it.
-    fn by_pages(
-        &mut self,
-        object: ObjectId,
-        offset: u64,
-        len: usize,
-        mut step: impl FnMut(&mut Self, usize, &mut [u8]) -> Result<usize>,
-    ) -> Result<usize> {
-        const READ_AHEAD: usize = 64 * PAGE_SIZE as usize;
-        let mut buffer = [0; PAGE_SIZE as usize];
-        let (mut done, mut read_ahead) = (0, 0);
-        while done < len {
-            let at = offset + done as u64;
-            if done >= read_ahead {
-                read_ahead = len.min(done + READ_AHEAD);
-                self.memory
-                    .read_ahead(object, indices(at..offset + read_ahead as u64));
-            }
-            let piece = ((PAGE_SIZE - at % PAGE_SIZE) as usize).min(len - done);
-            match step(self, done, &mut buffer[..piece]) {
-                Ok(count) if count == piece => done += count,
-                Ok(count) if done + count != 0 => return Ok(done + count),
-                Err(_) if done != 0 => break,
-                result => {
-                    return result.and(Err::<usize, Error>(
-                        EFAULT.because("the buffer is not mapped"),
-                    ));
-                }
-            }
-        }
-        Ok(done)
+        signals::mask_for_call(self, SignalSet(mask));
     }
 }
 
@@ -271,7 +232,7 @@ impl Objects for Kernel {
                 .read_object(object, offset, into)
                 .map(|()| into.len()),
             Sink::User { addr, len } => {
-                self.by_pages(object, offset, len, |kernel, done, buffer| {
+                by_pages(self, object, offset, len, |kernel, done, buffer| {
                     kernel
                         .memory
                         .read_object(object, offset + done as u64, buffer)?;
@@ -286,21 +247,27 @@ impl Objects for Kernel {
             Source::User { len, .. } => len,
             Source::Kernel(bytes) => bytes.len(),
         };
-        self.by_pages(ObjectId(object), offset, len, |kernel, done, buffer| {
-            let bytes = match from {
-                Source::User { addr, .. } => {
-                    let count = kernel.read_user(addr.wrapping_add(done as u64), buffer);
-                    &buffer[..count]
+        by_pages(
+            self,
+            ObjectId(object),
+            offset,
+            len,
+            |kernel, done, buffer| {
+                let bytes = match from {
+                    Source::User { addr, .. } => {
+                        let count = kernel.read_user(addr.wrapping_add(done as u64), buffer);
+                        &buffer[..count]
+                    }
+                    Source::Kernel(bytes) => &bytes[done..][..buffer.len()],
+                };
+                if !bytes.is_empty() {
+                    kernel
+                        .memory
+                        .write_object(ObjectId(object), offset + done as u64, bytes)?;
                 }
-                Source::Kernel(bytes) => &bytes[done..][..buffer.len()],
-            };
-            if !bytes.is_empty() {
-                kernel
-                    .memory
-                    .write_object(ObjectId(object), offset + done as u64, bytes)?;
-            }
-            Ok(bytes.len())
-        })
+                Ok(bytes.len())
+            },
+        )
     }
 
     fn allocate_range(&mut self, object: u64, range: Range<u64>) -> Result<()> {
@@ -358,4 +325,43 @@ impl Objects for Kernel {
             totals.free + totals.swap - totals.used_swap,
         )
     }
+}
+
+/// The pages that a range of bytes touches.
+fn indices(bytes: Range<u64>) -> Range<u64> {
+    bytes.start / PAGE_SIZE..bytes.end.div_ceil(PAGE_SIZE)
+}
+
+/// Calls `step` for each piece of `len` bytes at `offset` that lies in one page, with the bytes
+/// done so far and a buffer of the piece's size. A short step or an error ends it.
+fn by_pages(
+    kernel: &mut Kernel,
+    object: ObjectId,
+    offset: u64,
+    len: usize,
+    mut step: impl FnMut(&mut Kernel, usize, &mut [u8]) -> Result<usize>,
+) -> Result<usize> {
+    const READ_AHEAD: usize = 64 * PAGE_SIZE as usize;
+    let mut buffer = [0; PAGE_SIZE as usize];
+    let (mut done, mut read_ahead) = (0, 0);
+    for (at, piece) in pagelab_mm::pieces(offset, len) {
+        if done >= read_ahead {
+            read_ahead = len.min(done + READ_AHEAD);
+            kernel
+                .memory
+                .read_ahead(object, indices(at..offset + read_ahead as u64));
+        }
+        let piece = piece.len();
+        match step(kernel, done, &mut buffer[..piece]) {
+            Ok(count) if count == piece => done += count,
+            Ok(count) if done + count != 0 => return Ok(done + count),
+            Err(_) if done != 0 => break,
+            result => {
+                return result.and(Err::<usize, Error>(
+                    EFAULT.because("the buffer is not mapped"),
+                ));
+            }
+        }
+    }
+    Ok(done)
 }

@@ -1,9 +1,10 @@
 //! pagelab's guest kernel: processes, signals, time and system calls, around the memory manager and
 //! the file layer.
 //!
-//! All state is in one [`kernel::Kernel`] under one lock. Each CPU has one stack, and loops: run a
-//! program, take the lock, handle its trap, pick what runs next. Nothing sleeps on that stack: a call
-//! that must wait says what for, returns `Error::BLOCK`, and runs again from its start when woken.
+//! All state is in the parts of one [`kernel::Kernel`], under one lock; `docs/architecture.md` has
+//! the layers. Each CPU has one stack, and loops: run a program, take the lock, handle its trap, pick
+//! what runs next. Nothing sleeps on that stack: a call that must wait says what for, returns
+//! `Error::BLOCK`, and runs again from its start when woken.
 #![no_std]
 #![cfg_attr(feature = "image", no_main)]
 
@@ -11,18 +12,26 @@ extern crate alloc;
 
 mod arch;
 mod boot;
-mod call;
+mod caller;
+mod calls;
+mod exception;
 mod files;
-mod host;
+mod ipc;
+mod job;
 mod kernel;
-mod machine;
-mod memory;
+mod mapped_files;
+mod monitor;
 mod observe;
+mod personality;
+mod platform;
 mod procfs;
+mod run;
 mod sched;
-mod shutdown;
+mod services;
 mod signal;
-mod system;
+mod stops;
 mod task;
 mod time;
-mod user;
+mod tracer;
+
+arch::entry_point!(boot::main);

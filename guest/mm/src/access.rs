@@ -5,10 +5,7 @@ use pagelab_abi::{frame::FrameFlags, layout::PAGE_SIZE, pte::Pte, trace::Access}
 use crate::{Fault, Frame, Hardware, Memory, SpaceId, VirtAddr, fault::UNMAPPED};
 
 /// The pieces of `len` bytes at `addr` that lie in one page each, with their place among the bytes.
-pub(crate) fn pieces(
-    addr: u64,
-    len: usize,
-) -> impl Iterator<Item = (u64, core::ops::Range<usize>)> {
+pub fn pieces(addr: u64, len: usize) -> impl Iterator<Item = (u64, core::ops::Range<usize>)> {
     let mut done: usize = 0;
     core::iter::from_fn(move || {
         let (at, start) = (addr.wrapping_add(done as u64), done);

@@ -55,6 +55,7 @@ use alloc::{
     vec::Vec,
 };
 
+pub use access::pieces;
 pub use address::{Frame, PageRange, VirtAddr};
 pub use allocate::{HEAP_FLOOR, Injector};
 pub use edit::MAX_FLUSH_PAGES;

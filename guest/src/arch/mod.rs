@@ -18,4 +18,5 @@ mod tables;
 pub use cpu::{CPU_AREAS, Cpu, Trap, timestamp};
 pub use fpu::Fpu;
 pub use lock::KernelLock;
+pub(crate) use tables::entry_point;
 pub use tables::{USER_CODE, USER_DATA};

@@ -1,11 +1,6 @@
 //! What compiled Rust expects from a C library and an unwinder.
 
-use core::{arch::global_asm, panic::PanicInfo};
-
-#[panic_handler]
-fn panic(info: &PanicInfo) -> ! {
-    crate::host::report_panic(info)
-}
+use core::arch::global_asm;
 
 // In assembly, because the compiler would turn these loops into calls to themselves. The `rep`
 // instructions are slow to start and slower still backwards, so short and backward copies loop.

@@ -82,8 +82,25 @@ static mut GDT: Gdt = {
 extern "C" fn enter_kernel(index: usize, memory: u64, xcr0: u64) -> ! {
     // SAFETY: this CPU has just loaded the tables of its own area, and comes here once.
     let cpu = unsafe { Cpu::start(index, xcr0) };
-    crate::boot::main(cpu, memory)
+    kernel_main(cpu, memory)
 }
+
+unsafe extern "Rust" {
+    /// Defined by [`entry_point`], with this very type.
+    safe fn kernel_main(cpu: Cpu, memory: u64) -> !;
+}
+
+/// Names the function that each CPU calls, with itself and the size of RAM, once it is set up.
+macro_rules! entry_point {
+    ($main:path) => {
+        #[allow(unsafe_code, reason = "nothing else has this name")]
+        #[unsafe(no_mangle)]
+        fn kernel_main(cpu: $crate::arch::Cpu, memory: u64) -> ! {
+            $main(cpu, memory)
+        }
+    };
+}
+pub(crate) use entry_point;
 
 // Loads the tables, then drops to ring 3. The IDT and the TSS are still empty: `Cpu::start` fills
 // them before anything can interrupt.

@@ -1,166 +1,167 @@
 //! What a debugger needs. KVM's own debug exits do not fire from ring 3 on every host, so the kernel
 //! plants breakpoints and single-steps by itself.
 
+use alloc::{vec, vec::Vec};
+
 use pagelab_abi::{
     error::{EINVAL, ESRCH, Result},
     host::Command,
 };
-use pagelab_mm::{SpaceId, VirtAddr};
+use pagelab_mm::{Hardware, SpaceId, VirtAddr};
 
 use crate::{
     arch::Fpu,
+    caller::{Pid, Tid},
     kernel::Kernel,
-    signal::is_signal,
-    task::{Pid, Thread, Tid},
+    services::signals,
+    signal::{SignalInfo, is_signal},
+    stops::INT3,
+    task::Thread,
 };
 
-const INT3: u8 = 0xcc;
-const TRAP_FLAG: u64 = 0x100;
-const MAX_BREAKPOINTS: usize = 4096;
+fn named_thread(kernel: &mut Kernel, tid: Tid) -> Result<&mut Thread> {
+    ESRCH.unless(kernel.tasks.has_thread(tid), "no such thread")?;
+    Ok(kernel.tasks.thread_mut(tid))
+}
 
-impl Thread {
-    /// Returns whether it was being stepped.
-    pub fn end_step(&mut self) -> bool {
-        if self.stepping {
-            self.registers.rflags &= !TRAP_FLAG;
+pub fn obey_debugger(kernel: &mut Kernel, command: Command) -> Result<()> {
+    let main = kernel.job.main().unwrap_or(0);
+    match command {
+        Command::SetRegisters { tid, registers } => {
+            named_thread(kernel, tid)?.registers = registers
         }
-        core::mem::take(&mut self.stepping)
+        Command::SetFpu { tid, image } => named_thread(kernel, tid)?
+            .fpu
+            .overwrite(&image[..image.len().min(Fpu::LEGACY_SIZE)]),
+        Command::Step { tid } => {
+            named_thread(kernel, tid)?.begin_step();
+        }
+        Command::RunOnly { tids } => {
+            kernel.tasks.threads_mut().for_each(|(tid, thread)| {
+                thread.frozen = thread.pid == main && !tids.contains(&tid)
+            });
+        }
+        Command::Signal { tid, signal } => {
+            named_thread(kernel, tid)?;
+            EINVAL.unless(is_signal(signal.into()), "no such signal")?;
+            pass_signal(kernel, tid, signal.into());
+        }
+        Command::Breakpoint { addr, set: true } => plant_breakpoint(kernel, main, VirtAddr(addr))?,
+        Command::Breakpoint { addr, set: false } => lift_breakpoint(kernel, main, VirtAddr(addr))?,
+        Command::Detach => {
+            while let Some(&addr) = kernel.stops.breakpoints().keys().next() {
+                // One whose page has gone needs no lifting.
+                let _ = lift_breakpoint(kernel, main, addr);
+            }
+            thaw_threads(kernel);
+            kernel.stops.detach_debugger();
+        }
+        _ => return Err(EINVAL.because("not a debugger's command")),
+    }
+    Ok(())
+}
+
+/// Each stop ends the steps and the restrictions that were asked for at the one before.
+pub fn thaw_threads(kernel: &mut Kernel) {
+    for (_, thread) in kernel.tasks.threads_mut() {
+        thread.frozen = false;
+        thread.end_step();
     }
 }
 
-impl Kernel {
-    fn named_thread(&mut self, tid: Tid) -> Result<&mut Thread> {
-        self.threads
-            .get_mut(&tid)
-            .map(|thread| &mut **thread)
-            .ok_or(ESRCH.because("no such thread"))
-    }
+fn plant_breakpoint(kernel: &mut Kernel, pid: Pid, addr: VirtAddr) -> Result<()> {
+    EINVAL.when(
+        kernel.stops.is_full_of_breakpoints(),
+        "too many breakpoints",
+    )?;
+    kernel.memory.admit(0)?;
+    let original = peek(kernel, pid, addr.0, 1)?[0];
+    poke(kernel, space_of(kernel, pid)?, addr.0, &[INT3])?;
+    kernel.stops.add_breakpoint(addr, original);
+    Ok(())
+}
 
-    pub(super) fn obey_debugger(&mut self, command: Command) -> Result<()> {
-        let main = self.main.unwrap_or(0);
-        match command {
-            Command::SetRegisters { tid, registers } => {
-                self.named_thread(tid)?.registers = registers
-            }
-            Command::SetFpu { tid, image } => self
-                .named_thread(tid)?
-                .fpu
-                .overwrite(&image[..image.len().min(Fpu::LEGACY_SIZE)]),
-            Command::Step { tid } => {
-                let thread = self.named_thread(tid)?;
-                (thread.stepping, thread.registers.rflags) =
-                    (true, thread.registers.rflags | TRAP_FLAG);
-            }
-            Command::RunOnly { tids } => {
-                self.threads.iter_mut().for_each(|(tid, thread)| {
-                    thread.frozen = thread.pid == main && !tids.contains(tid)
-                });
-            }
-            Command::Signal { tid, signal } => {
-                self.named_thread(tid)?;
-                EINVAL.unless(is_signal(signal.into()), "no such signal")?;
-                self.pass_signal(tid, signal.into());
-            }
-            Command::Breakpoint { addr, set: true } => {
-                self.plant_breakpoint(main, VirtAddr(addr))?
-            }
-            Command::Breakpoint { addr, set: false } => {
-                self.lift_breakpoint(main, VirtAddr(addr))?
-            }
-            Command::Detach => {
-                while let Some(&addr) = self.observation.breakpoints.keys().next() {
-                    // One whose page has gone needs no lifting.
-                    let _ = self.lift_breakpoint(main, addr);
-                }
-                self.thaw_threads();
-                self.observation.debugging = false;
-            }
-            _ => return Err(EINVAL.because("not a debugger's command")),
-        }
-        Ok(())
-    }
+fn lift_breakpoint(kernel: &mut Kernel, pid: Pid, addr: VirtAddr) -> Result<()> {
+    let original = kernel
+        .stops
+        .remove_breakpoint(addr)
+        .ok_or(EINVAL.because("no such breakpoint"))?;
+    poke(kernel, space_of(kernel, pid)?, addr.0, &[original])
+}
 
-    /// Each stop ends the steps and the restrictions that were asked for at the one before.
-    pub(super) fn thaw_threads(&mut self) {
-        for thread in self.threads.values_mut() {
-            thread.frozen = false;
-            thread.end_step();
+/// Takes the breakpoints out of a copy of the caller's space.
+pub fn hide_breakpoints(kernel: &mut Kernel, copy: SpaceId) {
+    if kernel.job.is_main(kernel.pid()) {
+        for (addr, original) in kernel.stops.breakpoints().clone() {
+            let _ = poke(kernel, copy, addr.0, &[original]);
         }
     }
+}
 
-    fn plant_breakpoint(&mut self, pid: Pid, addr: VirtAddr) -> Result<()> {
-        EINVAL.when(
-            self.observation.breakpoints.len() == MAX_BREAKPOINTS,
-            "too many breakpoints",
-        )?;
-        self.memory.admit(0)?;
-        let original = self.peek(pid, addr.0, 1)?[0];
-        self.poke(self.space_of(pid)?, addr.0, &[INT3])?;
-        self.observation.breakpoints.insert(addr, original);
-        Ok(())
+/// The caller's program, and its breakpoints with it, is being replaced.
+pub fn forget_breakpoints(kernel: &mut Kernel) {
+    if kernel.job.is_main(kernel.pid()) {
+        kernel.stops.forget_breakpoints();
     }
+}
 
-    fn lift_breakpoint(&mut self, pid: Pid, addr: VirtAddr) -> Result<()> {
-        let original = self
-            .observation
-            .breakpoints
-            .remove(&addr)
-            .ok_or(EINVAL.because("no such breakpoint"))?;
-        self.poke(self.space_of(pid)?, addr.0, &[original])
+/// If the caller has hit a breakpoint while the machine stops for something else, lets it hit it
+/// again afterwards: the debugger may have removed it by then.
+pub fn defer_breakpoint(kernel: &mut Kernel) -> bool {
+    let addr = VirtAddr(kernel.thread().registers.rip.wrapping_sub(1));
+    let deferred = kernel.is_halting() && kernel.stops.breakpoints().contains_key(&addr);
+    if deferred {
+        kernel.thread_mut().registers.rip = addr.0;
     }
+    deferred
+}
 
-    /// Shows, in bytes read from `addr`, what breakpoints have replaced.
-    pub(super) fn mask_breakpoints(&mut self, pid: Pid, addr: u64, bytes: &mut [u8]) {
-        self.each_breakpoint_in(pid, addr, bytes, |original, byte| *byte = *original);
-    }
+pub fn space_of(kernel: &Kernel, pid: Pid) -> Result<SpaceId> {
+    kernel
+        .tasks
+        .processes()
+        .get(&pid)
+        .and_then(|process| process.space())
+        .ok_or(ESRCH.because("no such process"))
+}
 
-    /// Lets bytes for `addr` replace what breakpoints have replaced, and not the breakpoints.
-    pub(super) fn keep_breakpoints(&mut self, pid: Pid, addr: u64, bytes: &mut [u8]) {
-        self.each_breakpoint_in(pid, addr, bytes, |original, byte| {
-            *original = core::mem::replace(byte, INT3)
-        });
-    }
-
-    fn each_breakpoint_in(
-        &mut self,
-        pid: Pid,
-        addr: u64,
-        bytes: &mut [u8],
-        act: impl Fn(&mut u8, &mut u8),
-    ) {
-        if self.main == Some(pid) {
-            let range = VirtAddr(addr)..VirtAddr(addr.saturating_add(bytes.len() as u64));
-            self.observation
-                .breakpoints
-                .range_mut(range)
-                .for_each(|(at, original)| act(original, &mut bytes[(at.0 - addr) as usize]));
+/// Reads up to the first page that cannot be had, which is an error only if it is the first.
+pub fn peek(kernel: &mut Kernel, pid: Pid, addr: u64, len: usize) -> Result<Vec<u8>> {
+    let (space, mut bytes, mut done) = (space_of(kernel, pid)?, vec![0; len], 0);
+    for (at, piece) in pagelab_mm::pieces(addr, len) {
+        let end = piece.end;
+        match kernel.memory.translate_forced(space, VirtAddr(at), false) {
+            Ok(phys) => kernel.memory.hw.read(phys, &mut bytes[piece]),
+            Err(fault) if done == 0 => return Err(fault.into()),
+            Err(_) => break,
         }
+        done = end;
     }
+    bytes.truncate(done);
+    if kernel.job.is_main(pid) {
+        kernel.stops.mask_breakpoints(addr, &mut bytes);
+    }
+    Ok(bytes)
+}
 
-    /// Takes the breakpoints out of a copy of the caller's space.
-    pub fn hide_breakpoints(&mut self, copy: SpaceId) {
-        if self.main == Some(self.pid()) {
-            for (addr, original) in self.observation.breakpoints.clone() {
-                let _ = self.poke(copy, addr.0, &[original]);
-            }
-        }
+pub fn poke(kernel: &mut Kernel, space: SpaceId, addr: u64, bytes: &[u8]) -> Result<()> {
+    for (offset, byte) in (0..).zip(bytes) {
+        let phys =
+            kernel
+                .memory
+                .translate_forced(space, VirtAddr(addr.wrapping_add(offset)), true)?;
+        kernel.memory.hw.write(phys, &[*byte]);
     }
+    Ok(())
+}
 
-    /// The caller's program, and its breakpoints with it, is being replaced.
-    pub fn forget_breakpoints(&mut self) {
-        if self.main == Some(self.pid()) {
-            self.observation.breakpoints.clear();
-        }
-    }
-
-    /// If the caller has hit a breakpoint while the machine stops for something else, lets it hit it
-    /// again afterwards: the debugger may have removed it by then.
-    pub fn defer_breakpoint(&mut self) -> bool {
-        let addr = VirtAddr(self.thread().registers.rip.wrapping_sub(1));
-        let deferred = self.is_halting() && self.observation.breakpoints.contains_key(&addr);
-        if deferred {
-            self.thread_mut().registers.rip = addr.0;
-        }
-        deferred
-    }
+/// For the debugger: the thread takes `signal` without a stop, with what it first came with.
+fn pass_signal(kernel: &mut Kernel, tid: u32, signal: u32) {
+    let thread = kernel.tasks.thread_mut(tid);
+    let held = thread
+        .held_signal
+        .take()
+        .filter(|info| info.signal == signal);
+    thread.approved_signal = Some(signal);
+    signals::signal_thread(kernel, tid, held.unwrap_or(SignalInfo::from_kernel(signal)));
 }

@@ -4,7 +4,7 @@ use alloc::{string::String, vec::Vec};
 
 use pagelab_abi::{
     host::Request,
-    inspect::{self, Record, Run},
+    inspect::{self, Counters, Record, Run},
     layout::{PAGE_SIZE, Span},
 };
 use pagelab_mm::{MapFlags, Mapping, Object, ObjectId, PageRange};
@@ -12,17 +12,15 @@ use pagelab_wire::{self as wire, Detail};
 
 use crate::{
     arch::{Fpu, heap},
-    host,
+    caller::Pid,
     kernel::Kernel,
-    task::{Pid, Process, State},
+    monitor,
+    sched::State,
+    task::Process,
 };
 
 /// Longer names are cut.
 const MAX_NAME: usize = 1024;
-
-fn text(bytes: &[u8]) -> String {
-    String::from_utf8_lossy(&bytes[..bytes.len().min(MAX_NAME)]).into()
-}
 
 /// Sends records in requests that fit the mailbox.
 #[derive(Default)]
@@ -56,119 +54,124 @@ impl Batch {
         let Self {
             records, details, ..
         } = core::mem::take(self);
-        host::tell(&Request::Records(records));
-        let _ = host::call_wire(&wire::Request::Details(details));
+        monitor::tell(&Request::Records(records));
+        let _ = monitor::call_wire(&wire::Request::Details(details));
     }
 }
 
-impl Kernel {
-    /// A file's or an object's name, `[heap]`, `[stack]` or nothing, and whether it is deleted.
-    pub fn mapping_name(&self, mapping: &Mapping) -> (Vec<u8>, bool) {
-        match (self.mapped_files.of(mapping), mapping.object) {
-            (Some(file), _) => (file.path(), file.is_deleted()),
-            (None, Some(object)) => {
-                let label = &self.memory.object(object).label;
-                (label.path.clone(), label.deleted)
-            }
-            _ if mapping.has(MapFlags::HEAP) => (b"[heap]".into(), false),
-            _ if mapping.has(MapFlags::STACK) => (b"[stack]".into(), false),
-            _ => (Vec::new(), false),
-        }
-    }
+fn text(bytes: &[u8]) -> String {
+    String::from_utf8_lossy(&bytes[..bytes.len().min(MAX_NAME)]).into()
+}
 
-    pub fn describe_mapping(&self, pid: Pid, mapping: &Mapping) -> inspect::Mapping {
-        inspect::Mapping {
-            pid,
-            start: mapping.range.start.0,
-            end: mapping.range.end.0,
-            prot: mapping.prot.bits(),
-            shared: mapping.is_shared(),
-            locked: mapping.has(MapFlags::LOCKED),
-            object: mapping.object.map(|object| object.0),
-            offset: mapping.offset,
-            name: text(&self.mapping_name(mapping).0),
+/// A file's or an object's name, `[heap]`, `[stack]` or nothing, and whether it is deleted.
+pub fn mapping_name(kernel: &Kernel, mapping: &Mapping) -> (Vec<u8>, bool) {
+    match (kernel.mapped_files.of(mapping), mapping.object) {
+        (Some(file), _) => (file.path(), file.is_deleted()),
+        (None, Some(object)) => {
+            let label = &kernel.memory.object(object).label;
+            (label.path.clone(), label.deleted)
         }
+        _ if mapping.has(MapFlags::HEAP) => (b"[heap]".into(), false),
+        _ if mapping.has(MapFlags::STACK) => (b"[stack]".into(), false),
+        _ => (Vec::new(), false),
     }
+}
 
-    pub(super) fn describe(&self) {
-        let mut batch = Batch::default();
-        let (totals, (heap_bytes, used_heap_bytes)) = (self.memory.totals(), heap::usage());
-        batch.push(Record::Machine(inspect::Machine {
-            version: inspect::VERSION,
-            main_pid: self.main.unwrap_or(0),
-            uptime: self.uptime(),
-            zero_page: self.memory.zero_page().addr(),
-            free_frames: totals.free,
-            swap_slots: totals.swap,
-            used_swap_slots: totals.used_swap,
-            heap_bytes,
-            used_heap_bytes,
-            counters: self.counters(),
-        }));
-        self.processes
+pub fn describe_mapping(kernel: &Kernel, pid: Pid, mapping: &Mapping) -> inspect::Mapping {
+    inspect::Mapping {
+        pid,
+        start: mapping.range.start.0,
+        end: mapping.range.end.0,
+        prot: mapping.prot.bits(),
+        shared: mapping.is_shared(),
+        locked: mapping.has(MapFlags::LOCKED),
+        object: mapping.object.map(|object| object.0),
+        offset: mapping.offset,
+        name: text(&mapping_name(kernel, mapping).0),
+    }
+}
+
+pub fn describe(kernel: &Kernel) {
+    let mut batch = Batch::default();
+    let (totals, (heap_bytes, used_heap_bytes)) = (kernel.memory.totals(), heap::usage());
+    batch.push(Record::Machine(inspect::Machine {
+        version: inspect::VERSION,
+        main_pid: kernel.job.main().unwrap_or(0),
+        uptime: kernel.uptime(),
+        zero_page: kernel.memory.zero_page().addr(),
+        free_frames: totals.free,
+        swap_slots: totals.swap,
+        used_swap_slots: totals.used_swap,
+        heap_bytes,
+        used_heap_bytes,
+        counters: all_counters(kernel),
+    }));
+    kernel
+        .tasks
+        .processes()
+        .iter()
+        .for_each(|(pid, process)| describe_process(kernel, *pid, process, &mut batch));
+    kernel
+        .memory
+        .objects()
+        .for_each(|(id, object)| describe_object(id, object, &mut batch));
+    if let Some(info) = kernel.stops.last_signal() {
+        batch.push_detail(Detail::Signal(zerocopy::transmute!(info)));
+    }
+    batch.send();
+}
+
+fn describe_process(kernel: &Kernel, pid: Pid, process: &Process, batch: &mut Batch) {
+    let state = match () {
+        () if process.threads().is_empty() => "zombie",
+        () if process.stopped => "stopped",
+        () if process
+            .threads()
             .iter()
-            .for_each(|(pid, process)| self.describe_process(*pid, process, &mut batch));
-        self.memory
-            .objects()
-            .for_each(|(id, object)| describe_object(id, object, &mut batch));
-        if let Some(info) = self.observation.last_signal {
-            batch.push_detail(Detail::Signal(zerocopy::transmute!(info)));
-        }
-        batch.send();
-    }
-
-    fn describe_process(&self, pid: Pid, process: &Process, batch: &mut Batch) {
-        let state = match () {
-            () if process.threads.is_empty() => "zombie",
-            () if process.stopped => "stopped",
-            () if process
-                .threads
-                .iter()
-                .all(|tid| self.threads[tid].state == State::Sleeping) =>
-            {
-                "sleeping"
-            }
-            () => "running",
-        };
-        let space = process.space.map(|space| self.memory.space(space));
-        batch.push(Record::Process(inspect::Process {
-            pid,
-            parent: process.parent,
-            group: process.group,
-            session: process.session,
-            uid: process.credentials.user.effective,
-            gid: process.credentials.group.effective,
-            name: text(&process.name),
-            exe: process
-                .executable
-                .as_ref()
-                .map(|executable| text(&executable.path()))
-                .unwrap_or_default(),
-            state: state.into(),
-            personality: process.personality.name().into(),
-            space: process.space.map_or(0, |space| space.0),
-            root: space.map_or(0, |space| space.root.frame.addr()),
-            auxv: process
-                .space
-                .map(|space| self.images[&space].auxv.clone())
-                .unwrap_or_default(),
-        }));
-        for &tid in &process.threads {
-            let thread = &self.threads[&tid];
-            let fpu = thread.fpu.bytes()[..Fpu::LEGACY_SIZE].into();
-            batch.push(Record::Thread(inspect::Thread {
-                pid,
-                tid,
-                registers: thread.registers,
-                fpu,
-            }));
-        }
-        for mapping in space
-            .into_iter()
-            .flat_map(|space| space.mappings(PageRange::EVERYTHING))
+            .all(|tid| kernel.tasks.thread(*tid).standing.state() == State::Sleeping) =>
         {
-            batch.push(Record::Mapping(self.describe_mapping(pid, &mapping)));
+            "sleeping"
         }
+        () => "running",
+    };
+    let space = process.space().map(|space| kernel.memory.space(space));
+    batch.push(Record::Process(inspect::Process {
+        pid,
+        parent: process.parent,
+        group: process.group,
+        session: process.session,
+        uid: process.credentials.user.effective,
+        gid: process.credentials.group.effective,
+        name: text(&process.name),
+        exe: process
+            .executable
+            .as_ref()
+            .map(|executable| text(&executable.path()))
+            .unwrap_or_default(),
+        state: state.into(),
+        personality: process.personality.name.into(),
+        space: process.space().map_or(0, |space| space.0),
+        root: space.map_or(0, |space| space.root.frame.addr()),
+        auxv: process
+            .space()
+            .map(|space| kernel.tasks.image(space).auxv.clone())
+            .unwrap_or_default(),
+    }));
+    for &tid in process.threads() {
+        let thread = kernel.tasks.thread(tid);
+        let fpu = thread.fpu.bytes()[..Fpu::LEGACY_SIZE].into();
+        batch.push(Record::Thread(inspect::Thread {
+            pid,
+            tid,
+            registers: thread.registers,
+            fpu,
+        }));
+    }
+    for mapping in space
+        .into_iter()
+        .flat_map(|space| space.mappings(PageRange::EVERYTHING))
+    {
+        batch.push(Record::Mapping(describe_mapping(kernel, pid, &mapping)));
     }
 }
 
@@ -222,4 +225,21 @@ fn runs(pages: impl Iterator<Item = (u64, u64)>) -> impl Iterator<Item = (u64, S
         }
         Some((offset, Span { addr, len }))
     })
+}
+
+pub fn all_counters(kernel: &Kernel) -> Counters {
+    let Counters {
+        page_flushes,
+        full_flushes,
+        switches,
+        shootdowns,
+        ..
+    } = kernel.memory.hw.counters();
+    Counters {
+        page_flushes,
+        full_flushes,
+        switches,
+        shootdowns,
+        ..kernel.memory.counters
+    }
 }

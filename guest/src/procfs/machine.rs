@@ -5,23 +5,23 @@ use pagelab_abi::{
     layout::{LARGE_PAGE_SIZE, PAGE_SIZE},
 };
 use pagelab_fs::synthetic::Kind;
-use pagelab_mm::{Hardware, ObjectId};
+use pagelab_mm::ObjectId;
 
 use super::{
     Content::{self, Fixed, Node, Pieces},
     File, Subject, Text,
 };
 use crate::{
-    kernel::Kernel,
-    system::{RELEASE, VERSION},
-    task::{State, TICK},
+    kernel::{Kernel, RELEASE, VERSION},
+    sched::State,
+    task::TICK,
     time::SECOND,
 };
 
 pub(super) static FILES: &[File] = &[
     File::public(
         "/proc/cmdline",
-        Content::Text(|kernel, _, out| writeln!(out, "{}", kernel.options)),
+        Content::Text(|kernel, _, out| writeln!(out, "{}", kernel.job.options())),
     ),
     File::public("/proc/cpuinfo", Content::Text(cpuinfo)),
     File::public(
@@ -62,13 +62,14 @@ pub(super) static FILES: &[File] = &[
 
 const NO_QUEUES: &str =
     "key msqid perms cbytes qnum lspid lrpid uid gid cuid cgid stime rtime ctime";
+
 const NO_SEMAPHORES: &str = "key semid perms nsems uid gid cuid cgid otime ctime";
 /// What every machine that can run the kernel has. `cpuid` tells the rest.
 const CPU_FLAGS: &str = "fpu pse tsc msr pae cx8 apic cmov pat mmx fxsr sse sse2 syscall nx lm xsave fsgsbase hypervisor";
 
 /// Fault-around gives large pages to memory that has not asked for them.
 fn large_page_mode(kernel: &Kernel, _: Subject, out: &mut Text<'_>) {
-    if kernel.options.no_fault_around {
+    if kernel.job.options().no_fault_around {
         writeln!(out, "always [madvise] never");
     } else {
         writeln!(out, "[always] madvise never");
@@ -209,7 +210,7 @@ fn segments(kernel: &mut Kernel, _: Subject, cursor: u64, out: &mut Text<'_>) ->
             "atime", "dtime", "ctime", "rss", "swap"
         );
     }
-    for (index, segment) in kernel.live_segments(cursor as u32) {
+    for (index, segment) in kernel.segments.live(&kernel.memory, cursor as u32) {
         if out.is_full() {
             return Some(index.into());
         }
@@ -256,7 +257,7 @@ fn cpu_list(kernel: &Kernel, _: Subject, out: &mut Text<'_>) {
 }
 
 fn cpuinfo(kernel: &Kernel, _: Subject, out: &mut Text<'_>) {
-    let (cpus, khz) = (kernel.sched.cpus(), kernel.boot.tsc_khz);
+    let (cpus, khz) = (kernel.sched.cpus(), kernel.clock.khz());
     for cpu in 0..cpus {
         writeln!(out, "processor\t: {cpu}\nmodel name\t: pagelab virtual CPU");
         writeln!(out, "cpu MHz\t\t: {}.{:03}", khz / 1000, khz % 1000);
@@ -270,9 +271,10 @@ fn cpuinfo(kernel: &Kernel, _: Subject, out: &mut Text<'_>) {
 
 fn runnable_threads(kernel: &Kernel) -> usize {
     kernel
-        .threads
+        .tasks
+        .threads()
         .values()
-        .filter(|thread| thread.state != State::Sleeping)
+        .filter(|thread| thread.standing.state() != State::Sleeping)
         .count()
 }
 
@@ -282,15 +284,16 @@ fn loadavg(kernel: &Kernel, _: Subject, out: &mut Text<'_>) {
         out,
         "0.00 0.00 0.00 {}/{} {}",
         runnable_threads(kernel),
-        kernel.threads.len(),
-        kernel.last_pid
+        kernel.tasks.threads().len(),
+        kernel.tasks.last_pid()
     );
 }
 
 /// The ticks that all CPUs together have spent in programs, in the kernel and idle.
 fn cpu_ticks(kernel: &Kernel) -> [u64; 3] {
     let usages = kernel
-        .processes
+        .tasks
+        .processes()
         .values()
         .map(|process| process.usage.plus(process.children_usage));
     let [user, system] = usages
@@ -307,11 +310,11 @@ fn cpu_ticks(kernel: &Kernel) -> [u64; 3] {
 fn stat(kernel: &Kernel, _: Subject, out: &mut Text<'_>) {
     let [user, system, idle] = cpu_ticks(kernel);
     writeln!(out, "cpu  {user} 0 {system} {idle} 0 0 0 0 0 0");
-    writeln!(out, "ctxt {}", kernel.sched.switches);
+    writeln!(out, "ctxt {}", kernel.sched.switches());
     writeln!(
         out,
         "btime {}",
-        kernel.memory.hw.now().seconds - (kernel.uptime() / SECOND) as i64
+        kernel.clock.wall_time().seconds - (kernel.uptime() / SECOND) as i64
     );
     writeln!(
         out,

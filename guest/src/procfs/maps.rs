@@ -12,18 +12,16 @@ use pagelab_fs::split_device;
 use pagelab_mm::{MapFlags, Mapping, Page, PageRange, Prot, SpaceId, Usage, VirtAddr};
 
 use super::{Subject, Text};
-use crate::kernel::Kernel;
+use crate::{kernel::Kernel, observe::describe};
 
 /// Where a name starts in a line of `maps`.
 const NAME_COLUMN: usize = 73;
-
 const PAGEMAP_PRESENT: u64 = 1 << 63;
 const PAGEMAP_SWAPPED: u64 = 1 << 62;
 const PAGEMAP_FILE_OR_SHARED: u64 = 1 << 61;
 const PAGEMAP_EXCLUSIVE: u64 = 1 << 56;
 /// A swapped page's offset lies above the number of its swap file.
 const PAGEMAP_SWAP_SHIFT: u32 = 5;
-
 /// Linux's names for flags, in its order, after the protections.
 const FLAG_NAMES: [(MapFlags, &str); 11] = [
     (MapFlags::GROWS_DOWN, "gd"),
@@ -64,7 +62,7 @@ pub(super) fn smaps(
 }
 
 pub(super) fn smaps_rollup(kernel: &Kernel, subject: Subject, out: &mut Text<'_>) {
-    let Some(space) = kernel.processes[&subject.pid].space else {
+    let Some(space) = kernel.tasks.process(subject.pid).space() else {
         return;
     };
     let ranges = kernel
@@ -95,7 +93,7 @@ pub(super) fn pagemap(
         odd_bytes.is_empty() && offset.is_multiple_of(8),
         "pagemap is read in whole entries",
     )?;
-    let Some(space) = kernel.processes[&subject.pid].space else {
+    let Some(space) = kernel.tasks.process(subject.pid).space() else {
         return Ok(0);
     };
     let place_mask = if kernel.capable(CAP_SYS_ADMIN) {
@@ -132,11 +130,16 @@ fn each_mapping(
     out: &mut Text<'_>,
     details: impl Fn(SpaceId, &Mapping, &mut Text<'_>),
 ) -> Option<u64> {
-    let space = kernel.processes[&subject.pid].space?;
+    let space = kernel.tasks.process(subject.pid).space()?;
     let mut rest = PageRange::EVERYTHING.from(VirtAddr(cursor));
     while !out.is_full() {
         let mapping = kernel.memory.space(space).next_mapping(&mut rest)?;
-        write_line(kernel, &mapping, kernel.mapping_name(&mapping), out);
+        write_line(
+            kernel,
+            &mapping,
+            describe::mapping_name(kernel, &mapping),
+            out,
+        );
         details(space, &mapping, out);
     }
     Some(rest.start.0)

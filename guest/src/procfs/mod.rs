@@ -20,8 +20,8 @@ use pagelab_abi::error::{EINVAL, ESRCH, Error, Result};
 use pagelab_fs::synthetic::{Kind, Node, OwnText, PIECE_BYTES, Synthetic};
 
 use crate::{
+    caller::{Pid, Tid},
     kernel::Kernel,
-    task::{Pid, Tid},
 };
 
 const PROCESS_FOLDER: &str = "/proc/#";
@@ -29,7 +29,6 @@ const THREADS_FOLDER: &str = "/proc/#/task";
 const CPUS_FOLDER: &str = "/sys/devices/system/cpu";
 /// A listing's cursor counts rows up to here, and numbered folders from here on.
 const FIRST_NUMBERED: u64 = 1 << 32;
-
 const WRONG_USE: Error = EINVAL.because("the file cannot be used in this way");
 
 struct File {
@@ -142,76 +141,83 @@ fn split_first(path: &str) -> (&str, &str) {
     path.split_at(path.find('/').unwrap_or(path.len()))
 }
 
-impl Kernel {
-    /// A path's pattern and subject; `None` if it has the number of something that does not exist.
-    fn generalise(&self, path: &str) -> Option<(String, Subject)> {
-        if path.contains('#') {
-            return None;
-        }
-        if let Some((name, rest)) = path.strip_prefix("/proc/").map(split_first)
-            && let Some(tid) = number_in(name).filter(|&number| number != 0)
-        {
-            let pid = self.find_pid(tid as i32).ok()?;
-            let Some((name, rest)) = rest.strip_prefix("/task/").map(split_first) else {
-                return Some((
-                    format!("{PROCESS_FOLDER}{rest}"),
-                    Subject {
-                        pid,
-                        tid,
-                        is_thread: false,
-                    },
-                ));
-            };
-            let tid = number_in(name)
-                .filter(|tid| *tid == pid || self.processes[&pid].threads.contains(tid))?;
-            let subject = Subject {
-                pid,
-                tid,
-                is_thread: true,
-            };
-            return (rest != "/task").then(|| (format!("{PROCESS_FOLDER}{rest}"), subject));
-        }
-        if let Some((name, rest)) = path
-            .strip_prefix(CPUS_FOLDER)
-            .and_then(|rest| rest.strip_prefix("/cpu"))
-            .map(split_first)
-        {
-            number_in(name).filter(|&cpu| (cpu as usize) < self.sched.cpus())?;
-            return Some((format!("{CPUS_FOLDER}/cpu#{rest}"), Subject::default()));
-        }
-        Some((path.into(), Subject::default()))
+/// A path's pattern and subject; `None` if it has the number of something that does not exist.
+fn generalise(kernel: &Kernel, path: &str) -> Option<(String, Subject)> {
+    if path.contains('#') {
+        return None;
     }
-
-    /// What is behind an open file.
-    fn content_at(&self, path: &str) -> Result<(Content, Subject)> {
-        let (pattern, subject) = self
-            .generalise(path)
-            .ok_or(ESRCH.because("the process has ended"))?;
-        let file = files()
-            .find(|file| file.pattern == pattern)
-            .ok_or(WRONG_USE)?;
-        Ok((file.content, subject))
-    }
-
-    /// The first numbered name in a folder from number `from` on, and its number.
-    fn numbered_name(&self, folder: &str, subject: Subject, from: u32) -> Option<(String, u32)> {
-        let (prefix, number) = match folder {
-            "/proc" => ("", *self.processes.range(from..).next()?.0),
-            THREADS_FOLDER => {
-                let first = (subject.pid >= from).then_some(&subject.pid);
-                let other = self.processes[&subject.pid].threads.range(from..).next();
-                ("", *first.into_iter().chain(other).min()?)
-            }
-            CPUS_FOLDER if (from as usize) < self.sched.cpus() => ("cpu", from),
-            _ => return None,
+    if let Some((name, rest)) = path.strip_prefix("/proc/").map(split_first)
+        && let Some(tid) = number_in(name).filter(|&number| number != 0)
+    {
+        let pid = kernel.find_pid(tid as i32).ok()?;
+        let Some((name, rest)) = rest.strip_prefix("/task/").map(split_first) else {
+            return Some((
+                format!("{PROCESS_FOLDER}{rest}"),
+                Subject {
+                    pid,
+                    tid,
+                    is_thread: false,
+                },
+            ));
         };
-        Some((format!("{prefix}{number}"), number))
+        let tid = number_in(name)
+            .filter(|tid| *tid == pid || kernel.tasks.process(pid).threads().contains(tid))?;
+        let subject = Subject {
+            pid,
+            tid,
+            is_thread: true,
+        };
+        return (rest != "/task").then(|| (format!("{PROCESS_FOLDER}{rest}"), subject));
     }
+    if let Some((name, rest)) = path
+        .strip_prefix(CPUS_FOLDER)
+        .and_then(|rest| rest.strip_prefix("/cpu"))
+        .map(split_first)
+    {
+        number_in(name).filter(|&cpu| (cpu as usize) < kernel.sched.cpus())?;
+        return Some((format!("{CPUS_FOLDER}/cpu#{rest}"), Subject::default()));
+    }
+    Some((path.into(), Subject::default()))
+}
+
+/// What is behind an open file.
+fn content_at(kernel: &Kernel, path: &str) -> Result<(Content, Subject)> {
+    let (pattern, subject) =
+        generalise(kernel, path).ok_or(ESRCH.because("the process has ended"))?;
+    let file = files()
+        .find(|file| file.pattern == pattern)
+        .ok_or(WRONG_USE)?;
+    Ok((file.content, subject))
+}
+
+/// The first numbered name in a folder from number `from` on, and its number.
+fn numbered_name(
+    kernel: &Kernel,
+    folder: &str,
+    subject: Subject,
+    from: u32,
+) -> Option<(String, u32)> {
+    let (prefix, number) = match folder {
+        "/proc" => ("", *kernel.tasks.processes().range(from..).next()?.0),
+        THREADS_FOLDER => {
+            let first = (subject.pid >= from).then_some(&subject.pid);
+            let other = kernel
+                .tasks
+                .process(subject.pid)
+                .threads()
+                .range(from..)
+                .next();
+            ("", *first.into_iter().chain(other).min()?)
+        }
+        CPUS_FOLDER if (from as usize) < kernel.sched.cpus() => ("cpu", from),
+        _ => return None,
+    };
+    Some((format!("{prefix}{number}"), number))
 }
 
 impl Synthetic for Kernel {
     fn find_synthetic(&self, path: &str) -> Option<Node> {
-        let (pattern, subject) = self.generalise(path)?;
+        let (pattern, subject) = generalise(self, path)?;
         let (mode, content) = match files().find(|file| file.pattern == pattern) {
             Some(file) => (file.mode, file.content),
             None => files()
@@ -228,7 +234,8 @@ impl Synthetic for Kernel {
             Content::Own(own) => Kind::Own(own),
         };
         let owner = self
-            .processes
+            .tasks
+            .processes()
             .get(&subject.pid)
             .map(|process| &process.credentials);
         let (uid, gid) = owner.map_or((0, 0), |owner| {
@@ -243,7 +250,7 @@ impl Synthetic for Kernel {
     }
 
     fn list_synthetic(&self, path: &str, cursor: u64) -> Option<(String, u64)> {
-        let (folder, subject) = self.generalise(path)?;
+        let (folder, subject) = generalise(self, path)?;
         let names = files().map(|file| file.name_in(&folder));
         let listed = names
             .clone()
@@ -257,7 +264,8 @@ impl Synthetic for Kernel {
                 is_first.then(|| (name.into(), row as u64 + 1))
             });
         listed.or_else(|| {
-            let (name, number) = self.numbered_name(
+            let (name, number) = numbered_name(
+                self,
                 &folder,
                 subject,
                 cursor.saturating_sub(FIRST_NUMBERED) as u32,
@@ -272,7 +280,7 @@ impl Synthetic for Kernel {
         cursor: u64,
         out: &mut Vec<u8>,
     ) -> Result<Option<u64>> {
-        let (content, subject) = self.content_at(path)?;
+        let (content, subject) = content_at(self, path)?;
         let out = &mut Text(out);
         match content {
             Content::Fixed(line) => writeln!(out, "{line}"),
@@ -284,14 +292,14 @@ impl Synthetic for Kernel {
     }
 
     fn read_table(&mut self, path: &str, offset: u64, into: &mut [u8]) -> Result<usize> {
-        match self.content_at(path)? {
+        match content_at(self, path)? {
             (Content::Table(read), subject) => read(self, subject, offset, into),
             _ => Err(WRONG_USE),
         }
     }
 
     fn write_synthetic(&mut self, path: &str, text: &[u8]) -> Result<()> {
-        match self.content_at(path)? {
+        match content_at(self, path)? {
             (Content::Setting(_, set), subject) => set(self, subject, text),
             _ => Err(WRONG_USE),
         }

@@ -113,11 +113,13 @@ impl Subject {
     pub(super) fn thread(self, kernel: &Kernel) -> Option<&Thread> {
         let another = || {
             kernel
-                .threads
-                .get(kernel.processes[&self.pid].threads.first()?)
+                .tasks
+                .threads()
+                .get(kernel.tasks.process(self.pid).threads().first()?)
         };
         kernel
-            .threads
+            .tasks
+            .threads()
             .get(&self.tid)
             .or_else(another)
             .map(|thread| &**thread)
@@ -125,14 +127,15 @@ impl Subject {
 
     pub(super) fn name(self, kernel: &Kernel) -> &[u8] {
         kernel
-            .threads
+            .tasks
+            .threads()
             .get(&self.tid)
-            .map_or(&kernel.processes[&self.pid].name, |thread| &thread.name)
+            .map_or(&kernel.tasks.process(self.pid).name, |thread| &thread.name)
     }
 
     pub(super) fn image(self, kernel: &Kernel) -> Option<(SpaceId, &Image)> {
-        let space = kernel.processes[&self.pid].space?;
-        Some((space, kernel.images.get(&space)?))
+        let space = kernel.tasks.process(self.pid).space()?;
+        Some((space, kernel.tasks.image(space)))
     }
 
     fn context(self, kernel: &Kernel) -> Option<&Context> {
@@ -142,7 +145,12 @@ impl Subject {
 
 fn exe(kernel: &Kernel, subject: Subject) -> Option<Kind> {
     Some(Kind::Shortcut(
-        kernel.processes[&subject.pid].executable.as_ref()?.target(),
+        kernel
+            .tasks
+            .process(subject.pid)
+            .executable
+            .as_ref()?
+            .target(),
     ))
 }
 
@@ -196,9 +204,9 @@ fn show_name(kernel: &Kernel, subject: Subject, out: &mut Text<'_>) {
 }
 
 fn set_name(kernel: &mut Kernel, subject: Subject, text: &[u8]) -> Result<()> {
-    let own = subject.pid == kernel.pid() && kernel.threads.contains_key(&subject.tid);
+    let own = subject.pid == kernel.pid() && kernel.tasks.has_thread(subject.tid);
     EINVAL.unless(own, "a process names only its own threads")?;
-    kernel.rename_thread(subject.tid, before_nul(text));
+    kernel.tasks.rename_thread(subject.tid, before_nul(text));
     Ok(())
 }
 
@@ -206,28 +214,29 @@ fn show_coredump_filter(kernel: &Kernel, subject: Subject, out: &mut Text<'_>) {
     writeln!(
         out,
         "{:08x}",
-        kernel.processes[&subject.pid].coredump_filter
+        kernel.tasks.process(subject.pid).coredump_filter
     );
 }
 
 fn set_coredump_filter(kernel: &mut Kernel, subject: Subject, text: &[u8]) -> Result<()> {
     const KNOWN_BITS: u32 = 0x1ff;
-    kernel.process_of(subject.pid).coredump_filter = parse_in(text, 0..=u32::MAX)? & KNOWN_BITS;
+    kernel.tasks.process_mut(subject.pid).coredump_filter =
+        parse_in(text, 0..=u32::MAX)? & KNOWN_BITS;
     Ok(())
 }
 
 fn show_oom_score_adj(kernel: &Kernel, subject: Subject, out: &mut Text<'_>) {
-    writeln!(out, "{}", kernel.processes[&subject.pid].oom_score_adj);
+    writeln!(out, "{}", kernel.tasks.process(subject.pid).oom_score_adj);
 }
 
 fn set_oom_score_adj(kernel: &mut Kernel, subject: Subject, text: &[u8]) -> Result<()> {
     let value = parse_in(text, -1000..=1000)?;
-    let gains_protection = value < kernel.processes[&subject.pid].oom_score_adj.min(0);
+    let gains_protection = value < kernel.tasks.process(subject.pid).oom_score_adj.min(0);
     EACCES.when(
         gains_protection && !kernel.capable(CAP_SYS_RESOURCE),
         "a lower score needs privilege",
     )?;
-    kernel.process_of(subject.pid).oom_score_adj = value;
+    kernel.tasks.process_mut(subject.pid).oom_score_adj = value;
     Ok(())
 }
 
@@ -237,7 +246,10 @@ fn limits(kernel: &Kernel, subject: Subject, out: &mut Text<'_>) {
         "{:<25} {:<20} {:<20} {:<10}",
         "Limit", "Soft Limit", "Hard Limit", "Units"
     );
-    for ((name, unit), limit) in LIMITS.iter().zip(&kernel.processes[&subject.pid].limits.0) {
+    for ((name, unit), limit) in LIMITS
+        .iter()
+        .zip(&kernel.tasks.process(subject.pid).limits.0)
+    {
         let [soft, hard] = [limit.soft, limit.hard].map(|value| match value {
             u64::MAX => "unlimited".into(),
             _ => value.to_string(),

@@ -14,10 +14,9 @@ use super::{
     File, Subject,
 };
 use crate::{
-    kernel::Kernel,
-    memory::{LOWEST_ADDRESS, MAX_SEGMENTS},
-    system::{RELEASE, VERSION},
-    task::PID_LIMIT,
+    ipc::MAX_SEGMENTS,
+    kernel::{Kernel, RELEASE, VERSION},
+    task::{LOWEST_ADDRESS, PID_LIMIT},
 };
 
 /// A file that shows and sets a field of the kernel, which must stay in `$range`.
@@ -53,11 +52,19 @@ pub(super) static FILES: &[File] = &[
         Text(|_, _, out| writeln!(out, "{PID_LIMIT}")),
     ),
     File::public("/proc/sys/kernel/randomize_va_space", Fixed("0")),
-    setting!("/proc/sys/kernel/shmall", segments.max_pages, 0..=u64::MAX),
-    setting!("/proc/sys/kernel/shmmax", segments.max_size, 0..=u64::MAX),
+    setting!(
+        "/proc/sys/kernel/shmall",
+        segments.limits.max_pages,
+        0..=u64::MAX
+    ),
+    setting!(
+        "/proc/sys/kernel/shmmax",
+        segments.limits.max_size,
+        0..=u64::MAX
+    ),
     setting!(
         "/proc/sys/kernel/shmmni",
-        segments.max_count,
+        segments.limits.max_count,
         0..=MAX_SEGMENTS
     ),
     File::public("/proc/sys/kernel/shm_rmid_forced", Fixed("0")),

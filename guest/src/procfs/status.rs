@@ -7,8 +7,9 @@ use pagelab_mm::{MapFlags, PageRange, Prot, SpaceId};
 use super::{Subject, Text};
 use crate::{
     kernel::Kernel,
+    sched::State,
     signal::Action,
-    task::{Change, Image, Process, State, TICK, Usage},
+    task::{Change, Image, Process, TICK, Usage},
 };
 
 /// The priority that `ps` shows for a nice value of 0.
@@ -60,7 +61,7 @@ impl Sizes {
 }
 
 pub(super) fn status(kernel: &Kernel, subject: Subject, out: &mut Text<'_>) {
-    let (process, thread) = (&*kernel.processes[&subject.pid], subject.thread(kernel));
+    let (process, thread) = (kernel.tasks.process(subject.pid), subject.thread(kernel));
     let credentials = &process.credentials;
     write!(out, "Name:\t");
     out.push_name(subject.name(kernel), "\\n");
@@ -91,11 +92,11 @@ pub(super) fn status(kernel: &Kernel, subject: Subject, out: &mut Text<'_>) {
     if let Some((space, image)) = subject.image(kernel) {
         write_memory(kernel, space, image, out);
     }
-    writeln!(out, "Threads:\t{}", process.threads.len().max(1));
+    writeln!(out, "Threads:\t{}", process.threads().len().max(1));
     let [pending, blocked, ignored, caught] = signal_sets(kernel, subject);
     for (name, set) in [
         ("SigPnd", pending),
-        ("ShdPnd", process.pending.set.0),
+        ("ShdPnd", process.pending.set().0),
         ("SigBlk", blocked),
         ("SigIgn", ignored),
         ("SigCgt", caught),
@@ -155,7 +156,7 @@ pub(super) fn statm(kernel: &Kernel, subject: Subject, out: &mut Text<'_>) {
 
 /// The 52 fields of `proc(5)`. Those that have no meaning here are 0.
 pub(super) fn stat(kernel: &Kernel, subject: Subject, out: &mut Text<'_>) {
-    let (process, thread) = (&*kernel.processes[&subject.pid], subject.thread(kernel));
+    let (process, thread) = (kernel.tasks.process(subject.pid), subject.thread(kernel));
     let usage = thread
         .filter(|_| subject.is_thread)
         .map_or(process.usage, |thread| thread.usage);
@@ -175,7 +176,7 @@ pub(super) fn stat(kernel: &Kernel, subject: Subject, out: &mut Text<'_>) {
     write!(out, " {} {nice}", DEFAULT_PRIORITY + nice);
     write_numbers(
         &[
-            process.threads.len().max(1) as u64,
+            process.threads().len().max(1) as u64,
             0,
             process.started / TICK,
         ],
@@ -183,7 +184,7 @@ pub(super) fn stat(kernel: &Kernel, subject: Subject, out: &mut Text<'_>) {
     );
 
     let (space, no_image) = (
-        process.space.map(|space| kernel.memory.space(space)),
+        process.space().map(|space| kernel.memory.space(space)),
         Image::default(),
     );
     let image = subject.image(kernel).map_or(&no_image, |(_, image)| image);
@@ -209,7 +210,7 @@ pub(super) fn stat(kernel: &Kernel, subject: Subject, out: &mut Text<'_>) {
         &signal_sets(kernel, subject).map(|set| set & u64::from(u32::MAX >> 1)),
         out,
     );
-    let cpu = match thread.map(|thread| thread.state) {
+    let cpu = match thread.map(|thread| thread.standing.state()) {
         Some(State::Running(cpu)) => cpu as u64,
         _ => 0,
     };
@@ -260,9 +261,14 @@ fn exit_status(process: &Process) -> u32 {
 }
 
 fn state(kernel: &Kernel, subject: Subject) -> &'static str {
-    match kernel.threads.get(&subject.tid).map(|thread| thread.state) {
+    match kernel
+        .tasks
+        .threads()
+        .get(&subject.tid)
+        .map(|thread| thread.standing.state())
+    {
         None => "Z (zombie)",
-        Some(_) if kernel.processes[&subject.pid].stopped => "T (stopped)",
+        Some(_) if kernel.tasks.process(subject.pid).stopped => "T (stopped)",
         Some(State::Sleeping) => "S (sleeping)",
         Some(_) => "R (running)",
     }
@@ -272,9 +278,9 @@ fn state(kernel: &Kernel, subject: Subject) -> &'static str {
 fn signal_sets(kernel: &Kernel, subject: Subject) -> [u64; 4] {
     let [pending, blocked] = subject
         .thread(kernel)
-        .map_or([0; 2], |thread| [thread.pending.set.0, thread.mask.0]);
+        .map_or([0; 2], |thread| [thread.pending.set().0, thread.mask.0]);
     let (mut ignored, mut caught) = (0, 0);
-    for (bit, action) in kernel.processes[&subject.pid].actions.iter().enumerate() {
+    for (bit, action) in kernel.tasks.process(subject.pid).actions.iter().enumerate() {
         match action.handler {
             Action::DEFAULT => {}
             Action::IGNORE => ignored |= 1 << bit,

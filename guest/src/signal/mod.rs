@@ -1,25 +1,24 @@
 //! Signals: what they carry, and where they wait.
 
-mod calls;
-mod deliver;
-mod exception;
-mod frame;
-mod send;
+mod stack;
 
 use alloc::collections::VecDeque;
 
-pub use exception::{Cause, DEBUG_VECTOR};
-pub use frame::AlternateStack;
 use linux_raw_sys::general::*;
 use pagelab_mm::HEAP_FLOOR;
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 
-use crate::{arch::heap, task::Pid};
+pub use self::stack::AlternateStack;
+use crate::{arch::heap, caller::Pid};
 
 pub const SIGNALS: usize = 64;
 
-pub fn is_signal(number: u32) -> bool {
-    (1..=SIGNALS as u32).contains(&number)
+/// The trap behind a signal, as a handler finds it in its context.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Cause {
+    pub vector: u8,
+    pub error: u64,
+    pub address: u64,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, FromBytes, IntoBytes, Immutable)]
@@ -27,8 +26,8 @@ pub fn is_signal(number: u32) -> bool {
 pub struct SignalSet(pub u64);
 
 impl SignalSet {
-    const UNBLOCKABLE: Self = Self::of(&[SIGKILL, SIGSTOP]);
-    const STOPPING: Self = Self::of(&[SIGSTOP, SIGTSTP, SIGTTIN, SIGTTOU]);
+    pub const UNBLOCKABLE: Self = Self::of(&[SIGKILL, SIGSTOP]);
+    pub const STOPPING: Self = Self::of(&[SIGSTOP, SIGTSTP, SIGTTIN, SIGTTOU]);
     const IGNORED_BY_DEFAULT: Self = Self::of(&[SIGCHLD, SIGCONT, SIGURG, SIGWINCH]);
     /// Raised by an instruction, and so taken before all others.
     const SYNCHRONOUS: Self = Self::of(&[SIGSEGV, SIGBUS, SIGILL, SIGTRAP, SIGFPE, SIGSYS]);
@@ -59,7 +58,7 @@ impl SignalSet {
     }
 
     /// The one to take first.
-    fn first(self) -> Option<u32> {
+    pub fn first(self) -> Option<u32> {
         let by_urgency = [Self::of(&[SIGKILL]).0, Self::SYNCHRONOUS.0, u64::MAX];
         by_urgency
             .into_iter()
@@ -78,10 +77,6 @@ pub struct SignalInfo {
     pub code: i32,
     padding: u32,
     fields: [u64; 4],
-}
-
-fn pair(low: u32, high: u32) -> u64 {
-    u64::from(high) << 32 | u64::from(low)
 }
 
 impl SignalInfo {
@@ -127,7 +122,7 @@ impl SignalInfo {
     }
 
     /// `si_addr`, or 0 if the signal does not come from a fault.
-    fn fault_address(&self) -> u64 {
+    pub fn fault_address(&self) -> u64 {
         if self.code > 0 && SignalSet::SYNCHRONOUS.contains(self.signal) {
             self.fields[0]
         } else {
@@ -157,8 +152,8 @@ impl SignalInfo {
 pub struct Action {
     pub handler: u64,
     pub flags: u64,
-    restorer: u64,
-    mask: SignalSet,
+    pub restorer: u64,
+    pub mask: SignalSet,
 }
 
 impl Action {
@@ -169,7 +164,7 @@ impl Action {
         self.flags & u64::from(flag) != 0
     }
 
-    fn ignores(&self, signal: u32) -> bool {
+    pub fn ignores(&self, signal: u32) -> bool {
         self.handler == Self::IGNORE
             || self.handler == Self::DEFAULT && SignalSet::IGNORED_BY_DEFAULT.contains(signal)
     }
@@ -186,14 +181,23 @@ impl Action {
 /// The signals that have been sent to a process or a thread, and not yet taken.
 #[derive(Default)]
 pub struct Pending {
-    pub set: SignalSet,
+    set: SignalSet,
     queue: VecDeque<SignalInfo>,
 }
 
 impl Pending {
+    pub fn set(&self) -> SignalSet {
+        self.set
+    }
+
+    /// How many have their details kept.
+    pub fn queued(&self) -> usize {
+        self.queue.len()
+    }
+
     /// Real-time signals queue up; of each other signal there is one at most. With the heap
     /// exhausted a signal still arrives, but without its details, as on Linux.
-    fn add(&mut self, info: SignalInfo) {
+    pub fn add(&mut self, info: SignalInfo) {
         let growth = 2 * self.queue.len() * size_of::<SignalInfo>();
         let queues = info.signal >= SIGRTMIN || !self.set.contains(info.signal);
         if queues && heap::has_room(HEAP_FLOOR + growth) {
@@ -202,7 +206,7 @@ impl Pending {
         self.set = self.set.with(SignalSet::of(&[info.signal]));
     }
 
-    fn take(&mut self, signal: u32) -> Option<SignalInfo> {
+    pub fn take(&mut self, signal: u32) -> Option<SignalInfo> {
         let position = self.queue.iter().position(|info| info.signal == signal);
         let info = position.and_then(|position| self.queue.remove(position));
         let bare = self
@@ -215,7 +219,7 @@ impl Pending {
         info.or(bare)
     }
 
-    fn discard(&mut self, signals: SignalSet) {
+    pub fn discard(&mut self, signals: SignalSet) {
         self.queue.retain(|info| !signals.contains(info.signal));
         self.set = self.set.without(signals);
     }
@@ -225,4 +229,12 @@ impl Pending {
             .iter_mut()
             .find(|info| info.code == SI_TIMER && info.fields[0] as i32 == id)
     }
+}
+
+pub fn is_signal(number: u32) -> bool {
+    (1..=SIGNALS as u32).contains(&number)
+}
+
+fn pair(low: u32, high: u32) -> u64 {
+    u64::from(high) << 32 | u64::from(low)
 }

@@ -1,14 +1,8 @@
 //! What processes and threads have used.
 
-use linux_raw_sys::general::*;
-use pagelab_abi::error::{EINVAL, Result};
 use zerocopy::{Immutable, IntoBytes};
 
-use super::Pid;
-use crate::{
-    kernel::Kernel,
-    time::{SECOND, Timeval},
-};
+use crate::time::{SECOND, Timeval};
 
 /// The unit of `times` and of `/proc`.
 pub const TICK: u64 = SECOND / 100;
@@ -30,7 +24,7 @@ pub struct Usage {
 /// A `struct rusage`.
 #[derive(Default, IntoBytes, Immutable)]
 #[repr(C)]
-pub(super) struct Report {
+pub struct Report {
     times: [Timeval; 2],
     peak_resident_kib: u64,
     integrals: [u64; 3],
@@ -70,7 +64,7 @@ impl Usage {
         }
     }
 
-    pub(super) fn report(self) -> Report {
+    pub fn report(self) -> Report {
         Report {
             times: [self.user_time, self.system_time].map(Timeval::new),
             peak_resident_kib: self.peak_resident / 1024,
@@ -78,50 +72,5 @@ impl Usage {
             switches: [self.voluntary_switches, self.involuntary_switches],
             ..Report::default()
         }
-    }
-}
-
-impl Kernel {
-    /// Counts something for the caller and for its process.
-    pub fn account(&mut self, count: impl Fn(&mut Usage)) {
-        count(&mut self.thread_mut().usage);
-        count(&mut self.process_mut().usage);
-    }
-
-    /// A process's usage, with the peak of its present address space.
-    pub fn usage_of(&self, pid: Pid) -> Usage {
-        let process = &self.processes[&pid];
-        let peak_resident = process
-            .space
-            .map_or(0, |space| self.memory.space(space).peak_resident_bytes());
-        process.usage.plus(Usage {
-            peak_resident,
-            ..Usage::default()
-        })
-    }
-
-    pub fn getrusage(&mut self, who: i32, into: u64) -> Result<u64> {
-        let own = self.usage_of(self.pid());
-        let usage = match who {
-            RUSAGE_CHILDREN => self.process().children_usage,
-            _ if who == RUSAGE_SELF as i32 => own,
-            _ if who == RUSAGE_THREAD as i32 => Usage {
-                peak_resident: own.peak_resident,
-                ..self.thread().usage
-            },
-            _ => return Err(EINVAL.because("unknown target")),
-        };
-        self.write(into, usage.report()).map(|()| 0)
-    }
-
-    pub fn times(&mut self, into: u64) -> Result<u64> {
-        self.write_optional(
-            into,
-            [
-                self.process().usage.ticks(),
-                self.process().children_usage.ticks(),
-            ],
-        )?;
-        Ok(self.uptime() / TICK)
     }
 }

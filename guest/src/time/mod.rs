@@ -1,15 +1,16 @@
-//! Time: the clock, the calls that read it and sleep on it, and timers.
+//! Time: the clock, its formats, and timers.
 
-mod calls;
 mod timers;
+
+use core::cell::Cell;
 
 use pagelab_abi::{
     error::{EINVAL, Result},
     host::Time,
 };
-pub use timers::{TimerId, TimerQueue, Timers};
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 
+pub use self::timers::{ClockId, Timer, TimerId, TimerQueue, Timers};
 use crate::arch::timestamp;
 
 /// The kernel counts in nanoseconds.
@@ -23,7 +24,7 @@ pub struct Clock {
     scale: u64,
     first_tick: u64,
     /// What `--fast-forward` has added.
-    skipped: u64,
+    skipped: Cell<u64>,
     /// The wall clock at boot.
     epoch: u64,
 }
@@ -35,14 +36,14 @@ impl Clock {
             khz,
             scale: (1_000_000 << 32) / khz,
             first_tick: timestamp(),
-            skipped: 0,
+            skipped: Cell::new(0),
             epoch,
         }
     }
 
     pub fn now(&self) -> u64 {
         let ticks = timestamp().saturating_sub(self.first_tick);
-        ((u128::from(ticks) * u128::from(self.scale)) >> 32) as u64 + self.skipped
+        ((u128::from(ticks) * u128::from(self.scale)) >> 32) as u64 + self.skipped.get()
     }
 
     /// What the counter reads just after `time`.
@@ -50,12 +51,18 @@ impl Clock {
         // A timer that is very far off is set for a day from now, and then again.
         let time = time
             .min(self.now() + 86_400 * SECOND)
-            .saturating_sub(self.skipped);
+            .saturating_sub(self.skipped.get());
         self.first_tick + (u128::from(time + MICROSECOND) * u128::from(self.khz) / 1_000_000) as u64
     }
 
-    pub fn skip_to(&mut self, time: u64) {
-        self.skipped += time.saturating_sub(self.now());
+    /// The counter's frequency.
+    pub fn khz(&self) -> u64 {
+        self.khz
+    }
+
+    pub fn skip_to(&self, time: u64) {
+        self.skipped
+            .set(self.skipped.get() + time.saturating_sub(self.now()));
     }
 
     /// Nanoseconds since 1970.
@@ -83,6 +90,7 @@ impl Clock {
 pub struct SplitTime<const UNIT: u64>([i64; 2]);
 
 pub type Timespec = SplitTime<1>;
+
 pub type Timeval = SplitTime<MICROSECOND>;
 
 impl<const UNIT: u64> SplitTime<UNIT> {

@@ -1,0 +1,219 @@
+//! `shmctl`.
+
+use linux_raw_sys::general::{CAP_IPC_LOCK, CAP_SYS_ADMIN};
+use pagelab_abi::{
+    error::{EINVAL, ENOMEM, EPERM, Result},
+    layout::PAGE_SIZE,
+};
+use zerocopy::{FromBytes, Immutable, IntoBytes};
+
+use super::shm;
+use crate::{
+    calls::mapping,
+    ipc::{MAX_SEGMENTS, SHM_LOCKED, Segment},
+    kernel::Kernel,
+};
+
+const IPC_RMID: i32 = 0;
+const IPC_SET: i32 = 1;
+const IPC_STAT: i32 = 2;
+const IPC_INFO: i32 = 3;
+const SHM_LOCK: i32 = 11;
+const SHM_UNLOCK: i32 = 12;
+const SHM_STAT: i32 = 13;
+const SHM_INFO: i32 = 14;
+const SHM_STAT_ANY: i32 = 15;
+
+/// A `struct shmid_ds`.
+#[derive(Default, FromBytes, IntoBytes, Immutable)]
+#[repr(C)]
+struct Description {
+    key: i32,
+    uid: u32,
+    gid: u32,
+    creator_uid: u32,
+    creator_gid: u32,
+    mode: u32,
+    sequence: u64,
+    unused: [u64; 2],
+    size: u64,
+    attached_at: i64,
+    detached_at: i64,
+    changed_at: i64,
+    creator: u32,
+    last_pid: u32,
+    attachments: u64,
+    reserved: [u64; 2],
+}
+
+pub fn shmctl(kernel: &mut Kernel, id: i32, command: i32, buffer: u64) -> Result<u64> {
+    EINVAL.when(id < 0, "no such segment")?;
+    match command {
+        IPC_INFO | SHM_INFO => describe_segments(kernel, command == IPC_INFO, buffer),
+        IPC_STAT | SHM_STAT | SHM_STAT_ANY => {
+            let segment = if command == IPC_STAT {
+                kernel.segments.get(&kernel.memory, id)?
+            } else {
+                kernel
+                    .segments
+                    .at(&kernel.memory, id as u32 % MAX_SEGMENTS)?
+            };
+            if command != SHM_STAT_ANY {
+                shm::check_segment_access(kernel, &segment, 0o444)?;
+            }
+            kernel.write(buffer, describe_segment(kernel, &segment))?;
+            Ok(if command == IPC_STAT {
+                0
+            } else {
+                segment.id as u64
+            })
+        }
+        IPC_SET => {
+            let Description { uid, gid, mode, .. } = kernel.read(buffer)?;
+            let segment = owned_segment(kernel, id, CAP_SYS_ADMIN)?;
+            EINVAL.when(uid == u32::MAX || gid == u32::MAX, "not an id")?;
+            let (mode, changed_at) = (
+                segment.mode & !0o777 | mode & 0o777,
+                kernel.clock.wall_time().seconds,
+            );
+            kernel.segments.update(Segment {
+                uid,
+                gid,
+                mode,
+                changed_at,
+                ..segment
+            });
+            Ok(0)
+        }
+        IPC_RMID => {
+            owned_segment(kernel, id, CAP_SYS_ADMIN)?;
+            kernel
+                .segments
+                .remove(&mut kernel.memory, id as u32 % MAX_SEGMENTS);
+            Ok(0)
+        }
+        SHM_LOCK | SHM_UNLOCK => lock_segment(kernel, id, command == SHM_LOCK),
+        _ => Err(EINVAL.because("unknown command")),
+    }
+}
+
+fn owned_segment(kernel: &Kernel, id: i32, capability: u32) -> Result<Segment> {
+    let segment = kernel.segments.get(&kernel.memory, id)?;
+    let owns =
+        [segment.uid, segment.creator_uid].contains(&kernel.process().credentials.user.effective);
+    EPERM
+        .unless(
+            owns || kernel.capable(capability),
+            "the caller neither owns nor made the segment",
+        )
+        .map(|()| segment)
+}
+
+/// Keeps a segment's pages out of swap. As on Linux, it brings none in.
+fn lock_segment(kernel: &mut Kernel, id: i32, lock: bool) -> Result<u64> {
+    let segment = owned_segment(kernel, id, CAP_IPC_LOCK)?;
+    if lock {
+        EPERM.unless(mapping::may_lock(kernel), "RLIMIT_MEMLOCK is 0")?;
+        let counts = |other: &Segment| {
+            other.id == id || other.mode & SHM_LOCKED != 0 && other.uid == segment.uid
+        };
+        let locked = kernel
+            .segments
+            .live(&kernel.memory, 0)
+            .filter(|(_, other)| counts(other))
+            .map(|(_, other)| other.size.div_ceil(PAGE_SIZE));
+        ENOMEM.when(
+            locked
+                .fold(0, u64::saturating_add)
+                .saturating_mul(PAGE_SIZE)
+                > mapping::lock_limit(kernel),
+            "over RLIMIT_MEMLOCK",
+        )?;
+    }
+    kernel.memory.object_mut(segment.object).unevictable = lock;
+    kernel.segments.update(Segment {
+        mode: segment.mode & !SHM_LOCKED | if lock { SHM_LOCKED } else { 0 },
+        ..segment
+    });
+    Ok(0)
+}
+
+fn describe_segment(kernel: &Kernel, segment: &Segment) -> Description {
+    let Segment {
+        id,
+        key,
+        size,
+        mode,
+        uid,
+        gid,
+        creator_uid,
+        creator_gid,
+        creator,
+        changed_at,
+        ..
+    } = *segment;
+    let object = kernel.memory.object(segment.object);
+    Description {
+        key,
+        uid,
+        gid,
+        creator_uid,
+        creator_gid,
+        mode,
+        sequence: (id as u32 / MAX_SEGMENTS).into(),
+        size,
+        attached_at: object.attachments.attached_at,
+        detached_at: object.attachments.detached_at,
+        changed_at,
+        creator,
+        last_pid: object.attachments.last_pid,
+        attachments: object.mapping_count() as u64,
+        ..Description::default()
+    }
+}
+
+/// Writes a `struct shminfo` of the `limits`, or a `struct shm_info` of the use. Returns the
+/// highest index in use.
+fn describe_segments(kernel: &mut Kernel, limits: bool, buffer: u64) -> Result<u64> {
+    if limits {
+        let (segments, count) = (
+            &kernel.segments,
+            u64::from(kernel.segments.limits.max_count),
+        );
+        kernel.write(
+            buffer,
+            [
+                segments.limits.max_size,
+                1,
+                count,
+                count,
+                segments.limits.max_pages,
+                0,
+                0,
+                0,
+                0,
+            ],
+        )?;
+    } else {
+        let mut info = [0_u64; 6];
+        for (_, segment) in kernel.segments.live(&kernel.memory, 0) {
+            let object = kernel.memory.object(segment.object);
+            let swapped = object.swapped_pages();
+            let own = [
+                1,
+                object.page_count(),
+                object.stored_pages() - swapped,
+                swapped,
+            ];
+            info.iter_mut()
+                .zip(own)
+                .for_each(|(sum, own)| *sum = sum.saturating_add(own));
+        }
+        kernel.write(buffer, info)?;
+    }
+    Ok(kernel
+        .segments
+        .live(&kernel.memory, 0)
+        .next_back()
+        .map_or(0, |(index, _)| index.into()))
+}

@@ -1,0 +1,141 @@
+//! System calls: from the trap to the result. They are grouped by the system whose manual defines
+//! them, and each reads as decode, check, act.
+// Call numbers keep the names that Linux gives them.
+#![allow(non_upper_case_globals)]
+
+pub mod linux;
+mod mapping;
+mod pagelab;
+mod qnx;
+mod solaris;
+mod table;
+
+use alloc::{borrow::Cow, string::String};
+
+use linux_raw_sys::general::*;
+use pagelab_abi::{
+    calls::*,
+    error::{ENOMEM, Error, Result},
+    trace::EventKind,
+};
+use pagelab_mm::HEAP_FLOOR;
+
+use crate::{arch::heap, exception, kernel::Kernel, services::open_files, task::Call};
+
+/// The caller has executed `syscall`.
+pub fn begin_call(kernel: &mut Kernel) {
+    let registers = &kernel.thread().registers;
+    let args = [
+        registers.rdi,
+        registers.rsi,
+        registers.rdx,
+        registers.r10,
+        registers.r8,
+        registers.r9,
+    ];
+    let number = registers.rax as u32;
+    kernel.memory.counters.calls += 1;
+    kernel.trace(|| EventKind::Enter {
+        number: number.into(),
+        args,
+    });
+    let text = if kernel.tracer.is_on() {
+        text_argument(kernel, number, args)
+    } else {
+        String::new()
+    };
+    kernel.thread_mut().call = Some(Call {
+        number,
+        args,
+        text,
+        ..Call::default()
+    });
+    if is_doomed(kernel, number, args) {
+        // `brk` reports a failure by returning the old break.
+        let failure = Err(ENOMEM.because("--fail-alloc chose this call"));
+        let result = if number == __NR_brk {
+            Ok(kernel.image_mut().brk.0)
+        } else {
+            failure
+        };
+        finish_call(kernel, result);
+    }
+}
+
+fn text_argument(kernel: &mut Kernel, number: u32, args: [u64; 6]) -> String {
+    const MAX_TEXT: usize = 200;
+    let index = match number {
+        __NR_execve | SYS_CHECKPOINT => Some(0),
+        __NR_execveat => Some(1),
+        _ => pagelab_fs::path_argument(number),
+    };
+    let text = index.and_then(|index| kernel.read_text(args[index], MAX_TEXT).ok());
+    String::from_utf8_lossy(&text.unwrap_or_default()).into()
+}
+
+/// Counts the main program's memory-acquiring calls, and picks the one for `--fail-alloc`. Those
+/// of the dynamic loader and of the C library's first steps are left out: a program cannot
+/// handle their failure.
+fn is_doomed(kernel: &mut Kernel, number: u32, args: [u64; 6]) -> bool {
+    let acquires = match number {
+        __NR_mmap | __NR_shmget | __NR_shmat | __NR_mlock | __NR_mlock2 | __NR_mlockall => true,
+        SYS_SHM_CTL | SYS_MMAP_DEVICE_MEMORY => true,
+        __NR_mremap => args[2] > args[1],
+        __NR_brk => args[0] > kernel.image_mut().brk.0,
+        _ => false,
+    };
+    if !acquires || !kernel.job.is_main(kernel.pid()) {
+        return false;
+    }
+    let rip = pagelab_mm::VirtAddr(kernel.thread().registers.rip);
+    let image = kernel.image_mut();
+    if image.loader.contains(rip) || number == __NR_brk && !image.has_thread_pointer {
+        return false;
+    }
+    kernel.job.count_acquiring_call()
+}
+
+/// Runs the caller's call, from its start. It ends, or blocks and stays under way.
+pub fn run_call(kernel: &mut Kernel) {
+    let Call { number, args, .. } = *kernel.call_mut();
+    kernel.memory.injector.armed = true;
+    let result = table::dispatch(kernel, number, args);
+    kernel.memory.injector.armed = false;
+    open_files::close_unmapped_files(kernel);
+    if !kernel.tasks.has_thread(kernel.tid()) || kernel.job.ending().is_some() {
+        return;
+    }
+    match result {
+        // Each sleeper takes a little of the heap, which nobody has admitted.
+        Err(Error::BLOCK | Error::BLOCK_ONCE)
+            if !heap::has_room(HEAP_FLOOR)
+                && !kernel.call_mut().uninterruptible
+                && kernel.memory.admit(0).is_err() =>
+        {
+            finish_call(
+                kernel,
+                Err(ENOMEM.because("the kernel's heap is too full for one more sleeper")),
+            );
+        }
+        Err(error @ (Error::BLOCK | Error::BLOCK_ONCE)) => {
+            kernel.call_mut().restartable = error == Error::BLOCK
+        }
+        result => finish_call(kernel, result),
+    }
+}
+
+pub fn finish_call(kernel: &mut Kernel, result: Result<u64>) {
+    let value = result.map_or_else(|error| -i64::from(error.errno.0), |value| value as i64);
+    let thread = kernel.thread_mut();
+    thread.registers.rax = value as u64;
+    let (call, stepping) = (thread.call.take(), thread.stepping);
+    kernel.stop_watching(kernel.tid());
+    kernel.trace(|| EventKind::Return {
+        result: value,
+        reason: Cow::Borrowed(result.err().map_or("", |error| error.reason)),
+        text: call.map(|call| call.text).unwrap_or_default().into(),
+    });
+    if stepping {
+        exception::take_exception(kernel, exception::DEBUG_VECTOR);
+    }
+}

@@ -1,0 +1,92 @@
+//! `procmgr_ability`, and the I/O privilege that an ability guards.
+
+use alloc::vec::Vec;
+use core::ops::RangeInclusive;
+
+use pagelab_abi::{
+    calls::*,
+    error::{E2BIG, EINVAL, EPERM, Result},
+};
+
+use crate::kernel::Kernel;
+
+const ID: u32 = PROCMGR_AID_EOL;
+const OPERATIONS: u32 =
+    PROCMGR_AOP_ALLOW | PROCMGR_AOP_DENY | PROCMGR_AOP_SUBRANGE | PROCMGR_AOP_LOCK;
+
+const MAX_WORDS: u64 = 64;
+
+fn check_word(word: u64, range: &RangeInclusive<u64>) -> Result<u32> {
+    let both = PROCMGR_AOP_ALLOW | PROCMGR_AOP_DENY;
+    EINVAL.when(
+        word & !u64::from(ID | OPERATIONS | PROCMGR_ADN_ROOT | PROCMGR_ADN_NONROOT) != 0,
+        "unknown bits",
+    )?;
+    let word = word as u32;
+    EINVAL.when(
+        word & OPERATIONS == 0 || word & (PROCMGR_ADN_ROOT | PROCMGR_ADN_NONROOT) == 0,
+        "a word needs an operation and a domain",
+    )?;
+    EINVAL.when(
+        word & both == both,
+        "both PROCMGR_AOP_ALLOW and PROCMGR_AOP_DENY",
+    )?;
+    EINVAL
+        .when(
+            range.is_empty(),
+            "the range's limits are in the wrong order",
+        )
+        .map(|()| word)
+}
+
+/// Fails unless the caller has ability `id`: for all of `range`, if one is given.
+pub fn require_ability(kernel: &Kernel, id: u32, range: Option<RangeInclusive<u64>>) -> Result<()> {
+    let process = kernel.process();
+    process
+        .abilities
+        .require(id, process.credentials.user.effective == 0, range)
+}
+
+/// Applies a whole list, or none of it.
+pub fn procmgr_ability(kernel: &mut Kernel, pid: i32, entries: u64, count: u64) -> Result<u64> {
+    E2BIG.when(count > MAX_WORDS, "the list is too long")?;
+    let (pid, root) = (
+        kernel.find_pid(pid)?,
+        kernel.process().credentials.user.effective == 0,
+    );
+    EPERM.unless(
+        root || pid == kernel.pid(),
+        "only root can change another process",
+    )?;
+    kernel.memory.admit(0)?;
+    let (mut abilities, mut named) = (kernel.tasks.process(pid).abilities.clone(), Vec::new());
+    for index in 0..count as usize {
+        let [word, low, high]: [u64; 3] = kernel.read_element(entries, index)?;
+        if word == u64::from(PROCMGR_AID_EOL) {
+            break;
+        }
+        let range = low..=high;
+        let word = check_word(word, &range)?;
+        if word & ID == PROCMGR_AID_EOL {
+            for id in abilities
+                .unlocked()
+                .into_iter()
+                .filter(|id| !named.contains(id))
+            {
+                abilities.apply(id, word, &range, root)?;
+            }
+            break;
+        }
+        abilities.apply(word & ID, word, &range, root)?;
+        named.push(word & ID);
+    }
+    kernel.tasks.process_mut(pid).abilities = abilities;
+    Ok(0)
+}
+
+pub fn thread_ctl(kernel: &mut Kernel, command: u32) -> Result<u64> {
+    EINVAL.unless(command == _NTO_TCTL_IO, "unknown command")?;
+    require_ability(kernel, PROCMGR_AID_IO, None)?;
+    kernel.space_mut().io_privilege = true;
+    Ok(0)
+}

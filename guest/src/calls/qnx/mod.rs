@@ -1,0 +1,5 @@
+//! QNX's calls.
+
+pub mod abilities;
+pub mod physical;
+pub mod shm_ctl;

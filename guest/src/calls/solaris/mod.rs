@@ -1,0 +1,4 @@
+//! Solaris's calls.
+
+pub mod memcntl;
+pub mod page_sizes;

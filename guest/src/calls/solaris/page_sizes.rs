@@ -1,0 +1,191 @@
+//! Solaris's control of page sizes: `MC_HAT_ADVISE`, and `meminfo` to see what came of it.
+
+use pagelab_abi::{
+    calls::*,
+    error::{EAGAIN, EINVAL, Result},
+    layout::{LARGE_PAGE_SIZE, PAGE_SIZE},
+};
+use pagelab_mm::{MapFlags, Page, PageRange, VirtAddr};
+use zerocopy::{FromBytes, IntoBytes};
+
+use crate::{
+    calls::{
+        linux::{brk, madvise},
+        mapping::{self, HOLE},
+    },
+    kernel::Kernel,
+};
+
+/// A `struct memcntl_mha`.
+#[derive(FromBytes, IntoBytes)]
+#[repr(C)]
+struct SizeAdvice {
+    command: u32,
+    flags: u32,
+    /// 0 lets the system choose.
+    page_size: u64,
+}
+
+pub fn advise_page_size(kernel: &mut Kernel, addr: u64, len: u64, arg: u64) -> Result<()> {
+    let SizeAdvice {
+        command,
+        flags,
+        page_size,
+    } = kernel.read(arg)?;
+    EINVAL.when(flags != 0, "mha_flags must be 0")?;
+    EINVAL.unless(
+        matches!(page_size, 0 | PAGE_SIZE | LARGE_PAGE_SIZE),
+        "no such page size",
+    )?;
+    let large = page_size != PAGE_SIZE;
+    if matches!(command, MHA_MAPSIZE_BSSBRK | MHA_MAPSIZE_STACK) {
+        EINVAL.when(
+            addr != 0 || len != 0,
+            "the address and the length must be 0",
+        )?;
+    }
+    match command {
+        MHA_MAPSIZE_VA => {
+            let unit = page_size.max(PAGE_SIZE);
+            EINVAL.unless(
+                len != 0 && (addr | len).is_multiple_of(unit),
+                "the range is empty, or not aligned to the page size",
+            )?;
+            let range = PageRange::covering(addr, len).ok_or(HOLE)?;
+            mapping::require_mapped(kernel, range)?;
+            check_uniform(kernel, range, page_size == LARGE_PAGE_SIZE)?;
+            set_page_size(kernel, range, large)
+        }
+        MHA_MAPSIZE_BSSBRK => set_heap_page_size(kernel, large),
+        MHA_MAPSIZE_STACK => set_stack_page_size(kernel, large),
+        _ => Err(EINVAL.because("unknown mha_cmd")),
+    }
+}
+
+/// Fails if the protection changes within a large page that the caller `demands`.
+fn check_uniform(kernel: &Kernel, range: PageRange, demands: bool) -> Result<()> {
+    let mut pairs = kernel
+        .space()
+        .mappings(range)
+        .zip(kernel.space().mappings(range).skip(1));
+    let mixed = pairs.any(|(part, next)| {
+        part.prot != next.prot && !next.range.start.0.is_multiple_of(LARGE_PAGE_SIZE)
+    });
+    EINVAL.when(demands && mixed, "the protection changes within a page")
+}
+
+/// Pages that are there change size now; the others come in that size.
+fn set_page_size(kernel: &mut Kernel, range: PageRange, large: bool) -> Result<()> {
+    let (space, sizes) = (kernel.space_id(), MapFlags::LARGE | MapFlags::NO_LARGE);
+    EAGAIN.when(
+        large && kernel.memory.has_pinned_page(space, range),
+        "a page is pinned for I/O",
+    )?;
+    madvise::mark(
+        kernel,
+        range,
+        sizes,
+        if large {
+            MapFlags::LARGE
+        } else {
+            MapFlags::NO_LARGE
+        },
+    )?;
+    if large {
+        return kernel.memory.promote(space, range);
+    }
+    kernel.memory.demote(space, range);
+    Ok(())
+}
+
+fn set_heap_page_size(kernel: &mut Kernel, large: bool) -> Result<()> {
+    let mut image = kernel.image_mut().clone();
+    let old_end = image.heap_end(image.brk);
+    image.heap_flags = if large {
+        MapFlags::LARGE
+    } else {
+        MapFlags::NO_LARGE
+    };
+    let end = image.heap_end(image.brk);
+    brk::move_heap_end(kernel, old_end, end).map_err(|error| EAGAIN.because(error.reason))?;
+    kernel.image_mut().heap_flags = image.heap_flags;
+    set_page_size(kernel, PageRange::new(image.bss.start, end), large)
+}
+
+fn set_stack_page_size(kernel: &mut Kernel, large: bool) -> Result<()> {
+    let top = kernel.image_mut().stack_start.align_up(LARGE_PAGE_SIZE);
+    let below = kernel.image_mut().mmap_top;
+    let stack = kernel
+        .space()
+        .mappings(PageRange::new(below, top))
+        .find(|part| part.has(MapFlags::STACK))
+        .ok_or(HOLE)?;
+    let start = stack
+        .range
+        .start
+        .align_down(if large { LARGE_PAGE_SIZE } else { PAGE_SIZE });
+    // A stack that its limit keeps short of a whole large page stays in small ones.
+    let _ = kernel.memory.grow_stack(kernel.space_id(), start);
+    set_page_size(kernel, PageRange::new(start, top), large)
+}
+
+/// Bit 0 of an address's validity says that it is mapped, and each further bit that one answer
+/// is there.
+pub fn meminfo(
+    kernel: &mut Kernel,
+    addresses: u64,
+    count: i32,
+    requests: u64,
+    request_count: i32,
+    answers: u64,
+    validity: u64,
+) -> Result<u64> {
+    const MAX_ADDRESSES: i32 = 256;
+    const MAX_REQUESTS: usize = 31;
+    EINVAL.unless(
+        (1..=MAX_ADDRESSES).contains(&count),
+        "too few or too many addresses",
+    )?;
+    let mut all = [0_u32; MAX_REQUESTS];
+    let wanted = all
+        .get_mut(..request_count as usize)
+        .filter(|wanted| !wanted.is_empty());
+    let wanted = wanted.ok_or(EINVAL.because("too few or too many requests"))?;
+    kernel.read_bytes(requests, wanted.as_mut_bytes())?;
+    EINVAL.unless(
+        wanted
+            .iter()
+            .all(|request| matches!(*request, MEMINFO_VPHYSICAL | MEMINFO_VPAGESIZE)),
+        "unknown request",
+    )?;
+    for index in 0..count as u64 {
+        let addr = VirtAddr(kernel.read_element(addresses, index as usize)?);
+        let (mut valid, mut row) = (
+            u32::from(kernel.space().mapping_at(addr).is_some()),
+            [0_u64; MAX_REQUESTS],
+        );
+        let row = &mut row[..wanted.len()];
+        if let Page::Resident {
+            frame, page_size, ..
+        } = kernel.memory.page(kernel.space_id(), addr)
+        {
+            for (answer, request) in row.iter_mut().zip(&*wanted) {
+                *answer = if *request == MEMINFO_VPHYSICAL {
+                    frame.addr() + addr.0 % PAGE_SIZE
+                } else {
+                    page_size
+                };
+                valid = valid << 1 | 1;
+            }
+        }
+        kernel.write_bytes(
+            answers.wrapping_add(index * size_of_val(row) as u64),
+            row.as_bytes(),
+        )?;
+        kernel.write(
+            validity.wrapping_add(index * size_of::<u32>() as u64),
+            valid,
+        )?;
+    }
+    Ok(0)
+}

@@ -1,0 +1,111 @@
+//! The kernel: its parts, and the few steps between them that every layer above needs.
+
+mod caller;
+mod user;
+mod waiting;
+
+use alloc::{boxed::Box, rc::Rc};
+use core::cell::Cell;
+
+use pagelab_abi::trace::EventKind;
+use pagelab_fs::{Context, Files};
+use rand_chacha::ChaCha8Rng;
+
+use crate::{
+    arch::Cpu,
+    caller::{Caller, Pid, Tid},
+    ipc::Segments,
+    job::Job,
+    mapped_files::MappedFiles,
+    platform::Memory,
+    sched::Scheduler,
+    stops::Stops,
+    task::Tasks,
+    time::{Clock, TimerQueue},
+    tracer::Tracer,
+};
+
+/// The parts. Each guards its own state, and none knows of this struct.
+pub struct Kernel {
+    /// These three are shared with the memory manager's platform, which stamps its events.
+    pub caller: Rc<Cell<Caller>>,
+    pub clock: Rc<Clock>,
+    pub tracer: Rc<Tracer>,
+    pub memory: Memory,
+    /// Absent while a call into it is under way: see [`Self::with_files`].
+    pub files: Option<Box<Files>>,
+    pub mapped_files: MappedFiles,
+    pub tasks: Tasks,
+    pub sched: Scheduler,
+    pub timers: TimerQueue,
+    pub segments: Segments,
+    pub stops: Stops,
+    pub job: Job,
+    pub random: ChaCha8Rng,
+}
+
+impl Kernel {
+    pub fn cpu(&self) -> Cpu {
+        self.caller.get().cpu
+    }
+
+    /// The caller's process; 0 if there is no caller.
+    pub fn pid(&self) -> Pid {
+        self.caller.get().pid
+    }
+
+    pub fn tid(&self) -> Tid {
+        self.caller.get().tid
+    }
+
+    pub fn act_for(&mut self, tid: Tid) {
+        let pid = self
+            .tasks
+            .threads()
+            .get(&tid)
+            .map_or(0, |thread| thread.pid);
+        self.caller.set(Caller {
+            cpu: self.cpu(),
+            pid,
+            tid,
+        });
+    }
+
+    /// Nanoseconds since boot.
+    pub fn uptime(&self) -> u64 {
+        self.clock.now()
+    }
+
+    pub fn trace(&self, event: impl FnOnce() -> EventKind) {
+        self.tracer.record(self.cpu().index(), event);
+    }
+
+    /// Whether programs must stay off the CPUs, for a stop or for the end of the run.
+    pub fn is_halting(&self) -> bool {
+        self.job.ending().is_some() || self.stops.is_waiting()
+    }
+
+    /// Lends out the file layer, which calls back into the rest of the kernel.
+    pub fn with_files<T>(&mut self, work: impl FnOnce(&mut Files, &mut Self) -> T) -> T {
+        let mut files = self
+            .files
+            .take()
+            .expect("the file layer is not entered twice");
+        let result = work(&mut files, self);
+        self.files = Some(files);
+        result
+    }
+
+    /// As [`Self::with_files`], with the caller's descriptors and folders.
+    pub fn with_context<T>(
+        &mut self,
+        work: impl FnOnce(&mut Files, &mut Self, &Context) -> T,
+    ) -> T {
+        let context = self.thread().context.clone();
+        self.with_files(|files, kernel| work(files, kernel, &context))
+    }
+}
+
+/// The Linux whose behaviour the kernel follows. C libraries and test suites choose by it.
+pub const RELEASE: &str = "6.1.0-pagelab";
+pub const VERSION: &str = concat!("pagelab ", env!("CARGO_PKG_VERSION"));

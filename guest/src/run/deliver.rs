@@ -1,0 +1,176 @@
+//! A thread's way back to its program: through its call, and through its signals.
+
+use linux_raw_sys::general::*;
+use pagelab_abi::{
+    error::EINTR,
+    host::{Request, Stop},
+    trace::EventKind,
+};
+
+use super::switch;
+use crate::{
+    calls::{self, linux::sigframe},
+    exception,
+    kernel::Kernel,
+    monitor,
+    services::{exit, signals},
+    signal::{Action, SignalInfo, SignalSet},
+    task::{Change, Status},
+};
+
+/// The length of `syscall`.
+const CALL_INSTRUCTION: u64 = 2;
+
+/// Runs the caller's call and acts on its signals. Returns true once it can go on with its
+/// program; otherwise it sleeps, has ended, or the machine is stopping.
+pub fn advance(kernel: &mut Kernel) -> bool {
+    loop {
+        if kernel.process().stopped && !signals::deliverable(kernel).contains(SIGKILL) {
+            switch::sleep(kernel, None);
+            return false;
+        }
+        if kernel.thread().call.is_some() && !signals::deliverable(kernel).contains(SIGKILL) {
+            calls::run_call(kernel);
+            if !kernel.tasks.has_thread(kernel.tid()) || kernel.is_halting() {
+                stop_watching_if_alive(kernel);
+                return false;
+            }
+        }
+        if let Some(info) = signals::take_signal(kernel, signals::deliverable(kernel)) {
+            kernel.stop_watching(kernel.tid());
+            if !deliver(kernel, info) || kernel.is_halting() {
+                return false;
+            }
+        } else if let Some(call) = &kernel.thread().call {
+            switch::sleep(kernel, call.deadline);
+            return false;
+        } else if let Some(mask) = kernel.thread_mut().saved_mask.take() {
+            signals::set_mask(kernel, mask);
+        } else {
+            return true;
+        }
+    }
+}
+
+/// A call that blocked as the machine stopped will run again, and watch its channels anew.
+fn stop_watching_if_alive(kernel: &mut Kernel) {
+    if kernel.tasks.has_thread(kernel.tid()) {
+        kernel.stop_watching(kernel.tid());
+    }
+}
+
+/// Acts on a signal. Returns whether the caller lives on.
+fn deliver(kernel: &mut Kernel, info: SignalInfo) -> bool {
+    let (pid, signal) = (kernel.pid(), info.signal);
+    if kernel.job.is_main(pid) {
+        kernel.stops.note_signal(info);
+    }
+    if hold_for_debugger(kernel, info) {
+        return true;
+    }
+    let action = kernel.process().action(signal);
+    let fatal = action.handler == Action::DEFAULT
+        && !action.ignores(signal)
+        && !SignalSet::STOPPING.contains(signal);
+    let report = kernel.thread_mut().take_report(signal).filter(|_| fatal);
+    if let Some(report) = report {
+        monitor::tell(&Request::Fault(*report));
+        if kernel.job.options().observed {
+            // The signal is taken again after the stop, without its report.
+            kernel.stops.add(Stop::FatalFault {
+                pid,
+                tid: kernel.tid(),
+                signal: signal as u8,
+            });
+            let thread = kernel.thread_mut();
+            thread.pending.add(info);
+            thread.approved_signal = Some(signal);
+            return true;
+        }
+    }
+    kernel.trace(|| EventKind::Signal {
+        signal: signal as u8,
+        code: info.code,
+        addr: info.fault_address(),
+    });
+    if fatal {
+        exit::terminate(kernel, pid, Status::Killed(signal as u8));
+        return false;
+    }
+    match action.handler {
+        _ if action.ignores(signal) => {}
+        Action::DEFAULT => {
+            kernel.process_mut().stopped = true;
+            signals::wake_process(kernel, pid);
+            signals::report_change(kernel, pid, Change::Stopped(signal as u8));
+        }
+        _ => run_handler(kernel, info, action),
+    }
+    true
+}
+
+fn run_handler(kernel: &mut Kernel, info: SignalInfo, action: Action) {
+    if let Some(call) = &kernel.thread().call {
+        let restart = (call.restartable && action.has(SA_RESTART)).then_some(call.number);
+        calls::finish_call(
+            kernel,
+            Err(EINTR.because(if restart.is_some() {
+                "restarts after the handler"
+            } else {
+                "a signal came"
+            })),
+        );
+        if let Some(number) = restart {
+            let registers = &mut kernel.thread_mut().registers;
+            (registers.rax, registers.rip) =
+                (number.into(), registers.rip.wrapping_sub(CALL_INSTRUCTION));
+        }
+    }
+    let own = SignalSet::of(&[info.signal]);
+    if action.has(SA_RESETHAND) {
+        kernel.process_mut().action_mut(info.signal).handler = Action::DEFAULT;
+    }
+    match sigframe::push_frame(kernel, info, action) {
+        Ok(()) => {
+            let mask = kernel.thread().mask.with(action.mask);
+            signals::set_mask(
+                kernel,
+                if action.has(SA_NODEFER) {
+                    mask
+                } else {
+                    mask.with(own)
+                },
+            );
+        }
+        Err(_) => {
+            if info.signal == SIGSEGV {
+                kernel.process_mut().action_mut(SIGSEGV).handler = Action::DEFAULT;
+            }
+            exception::force_bad_frame(kernel, "a signal's frame does not fit on the stack");
+        }
+    }
+}
+
+/// Stops for the debugger in place of taking a signal, unless the debugger has passed it on.
+fn hold_for_debugger(kernel: &mut Kernel, info: SignalInfo) -> bool {
+    let (pid, tid) = (kernel.pid(), kernel.tid());
+    let debugged = kernel.stops.is_debugged() && kernel.job.is_main(pid) && info.signal != SIGKILL;
+    let thread = kernel.thread_mut();
+    if thread
+        .approved_signal
+        .take_if(|signal| *signal == info.signal)
+        .is_some()
+        || !debugged
+    {
+        return false;
+    }
+    let stepped = thread.end_step() && info.signal == SIGTRAP && info.code == TRAP_TRACE as i32;
+    thread.held_signal = Some(info);
+    kernel.stops.add(Stop::Signal {
+        pid,
+        tid,
+        signal: info.signal as u8,
+        stepped,
+    });
+    true
+}

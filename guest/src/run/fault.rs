@@ -1,0 +1,103 @@
+//! A program's page faults, and what happens when memory has run out.
+
+use alloc::{format, string::String};
+
+use linux_raw_sys::general::*;
+use pagelab_abi::{
+    layout::PAGE_SIZE,
+    trace::{Access, EventKind, Resolution},
+};
+use pagelab_mm::{Fault, VirtAddr};
+
+use crate::{
+    exception,
+    kernel::Kernel,
+    monitor,
+    services::exit,
+    signal::{Cause, SignalInfo},
+    task::{Process, Status},
+};
+
+const PAGE_FAULT_VECTOR: u8 = 14;
+const ERROR_WRITE: u64 = 1 << 1;
+const ERROR_FETCH: u64 = 1 << 4;
+/// The `oom_score_adj` of a process that is killed only if no other can be.
+const OOM_SPARED: i32 = -1000;
+
+pub fn take_page_fault(kernel: &mut Kernel, addr: u64, error: u64) {
+    let access = match error {
+        _ if error & ERROR_FETCH != 0 => Access::Execute,
+        _ if error & ERROR_WRITE != 0 => Access::Write,
+        _ => Access::Read,
+    };
+    kernel.memory.counters.faults += 1;
+    let outcome = kernel
+        .memory
+        .fault(kernel.space_id(), VirtAddr(addr), access);
+    let resolution = outcome.unwrap_or_else(|fault| match fault {
+        Fault::Unmapped(_) | Fault::Forbidden(_) => Resolution::Sigsegv,
+        Fault::Bus(_) => Resolution::Sigbus,
+        Fault::OutOfMemory => Resolution::OutOfMemory,
+    });
+    let rip = kernel.thread().registers.rip;
+    kernel.trace(|| EventKind::Fault {
+        addr,
+        rip,
+        access,
+        resolution,
+    });
+    let (signal, code, reason) = match outcome {
+        Ok(Resolution::FileRead | Resolution::SwapIn) => {
+            return kernel.account(|usage| usage.major_faults += 1);
+        }
+        Ok(_) => return kernel.account(|usage| usage.minor_faults += 1),
+        // If the caller survives, it faults again and finds memory.
+        Err(Fault::OutOfMemory) => return kill_for_memory(kernel),
+        Err(Fault::Unmapped(reason)) => (SIGSEGV, SEGV_MAPERR, reason),
+        Err(Fault::Forbidden(reason)) => (SIGSEGV, SEGV_ACCERR, reason),
+        Err(Fault::Bus(reason)) => (SIGBUS, BUS_ADRERR, reason),
+    };
+    let cause = Cause {
+        vector: PAGE_FAULT_VECTOR,
+        error,
+        address: addr,
+    };
+    exception::force_signal(
+        kernel,
+        SignalInfo::from_fault(signal, code, addr),
+        cause,
+        Some(access),
+        reason,
+    );
+}
+
+/// The bytes that a process holds in memory and in swap; `None` for a zombie.
+fn footprint(kernel: &Kernel, process: &Process) -> Option<u64> {
+    let space = kernel.memory.space(process.space()?);
+    Some(space.resident_bytes() + space.swapped_bytes())
+}
+
+/// Kills the process that holds most, as weighted by its `oom_score_adj`.
+fn kill_for_memory(kernel: &mut Kernel) {
+    let totals = kernel.memory.totals();
+    let thousandth = ((totals.ram + totals.swap) * PAGE_SIZE / 1000) as i64;
+    let candidates = kernel
+        .tasks
+        .processes()
+        .iter()
+        .filter_map(|(pid, process)| {
+            let score =
+                footprint(kernel, process)? as i64 + i64::from(process.oom_score_adj) * thousandth;
+            Some((process.oom_score_adj != OOM_SPARED, score, *pid))
+        });
+    let victim = candidates.max().map_or(kernel.pid(), |(_, _, pid)| pid);
+    let process = kernel.tasks.process(victim);
+    monitor::log(format!(
+        "out of memory: killed process {victim} ({}), which held {} KiB; --mem and --swap give the guest more",
+        String::from_utf8_lossy(&process.name),
+        footprint(kernel, process).unwrap_or(0) / 1024,
+    ));
+    kernel.memory.counters.oom_kills += 1;
+    exit::terminate(kernel, victim, Status::Killed(SIGKILL as u8));
+    exit::bury_spaces(kernel);
+}

@@ -1,0 +1,54 @@
+//! Hearing the monitor, and the end of a run.
+
+use pagelab_abi::{
+    error::EAGAIN,
+    host::{Ending, ExitReport, Reply, Request},
+};
+use pagelab_fs::{STDIN_CHANNEL, System};
+
+use super::launch;
+use crate::{kernel::Kernel, monitor, observe::describe, sched::Channel, services::exit};
+
+/// Asks the monitor what it wants.
+pub fn attend(kernel: &mut Kernel) {
+    if let Ok(Reply::Attention { stop, terminate }) = monitor::call(&Request::Attention) {
+        if terminate {
+            exit::end_run(kernel, Ending::Terminated);
+        } else if stop {
+            kernel.stops.request();
+        }
+    }
+    // Only real input wakes stdin's readers, or a look at the guest would find them running.
+    let stdin = Channel::File(STDIN_CHANNEL);
+    if kernel.sched.next_waiter(stdin, 0).is_some()
+        && !kernel
+            .read_console(&mut [])
+            .is_err_and(|error| error.errno == EAGAIN)
+    {
+        kernel.wake_all(stdin);
+    }
+}
+
+/// Releases everything, which writes dirty pages back, and reports what is left over.
+pub fn shut_down(kernel: &mut Kernel, ending: Ending) -> ! {
+    kernel.act_for(0);
+    while let Some(&pid) = kernel.tasks.processes().keys().next() {
+        exit::release_process(kernel, pid);
+        kernel.tasks.reap(pid);
+    }
+    exit::bury_spaces(kernel);
+    launch::release_first_context(kernel);
+    kernel.segments.remove_all(&mut kernel.memory);
+    kernel.with_files(|files, kernel| files.shut_down(kernel));
+    kernel.memory.hw.check_tlb();
+    let report = ExitReport {
+        ending,
+        leaked_frames: kernel.memory.pages_in_use(),
+        unwritten: kernel.memory.take_unwritten(),
+        acquiring_calls: kernel.job.acquiring_calls(),
+        kernel_allocations: kernel.memory.injector.count,
+        counters: describe::all_counters(kernel),
+    };
+    monitor::tell(&Request::Exit(report));
+    panic!("the monitor ignored the end of the run")
+}

@@ -1,0 +1,29 @@
+//! Keeping a file open for as long as it is mapped.
+
+use pagelab_fs::MappedFile;
+use pagelab_mm::FileId;
+
+use crate::kernel::Kernel;
+
+/// Lets `map` make mappings of `file`, which then stays open until the last of them has gone.
+pub fn map_file<T>(
+    kernel: &mut Kernel,
+    file: &MappedFile,
+    map: impl FnOnce(&mut Kernel, FileId) -> T,
+) -> T {
+    let id = FileId(file.id());
+    let outcome = map(kernel, id);
+    if kernel.memory.maps_file(id) {
+        kernel.mapped_files.hold(id, file);
+    }
+    outcome
+}
+
+/// Lets go of the files whose last mapping has gone. That can end locks, and so wake threads.
+pub fn close_unmapped_files(kernel: &mut Kernel) {
+    while let Some(id) = kernel.memory.take_unmapped_file() {
+        if let Some(file) = kernel.mapped_files.release(id) {
+            kernel.with_files(|files, kernel| files.release_mapped(kernel, file));
+        }
+    }
+}

@@ -1,0 +1,162 @@
+//! A process.
+
+use alloc::{boxed::Box, collections::BTreeSet, vec::Vec};
+
+use linux_raw_sys::general::*;
+use pagelab_fs::Executable;
+use pagelab_mm::SpaceId;
+
+use super::{
+    INIT,
+    abilities::Abilities,
+    change::Change,
+    credentials::Credentials,
+    limits::{Limits, Resource, UNLIMITED},
+    usage::Usage,
+};
+use crate::{
+    caller::{Pid, Tid},
+    personality::{LINUX, Personality},
+    signal::{Action, Pending, SIGNALS},
+    time::Timers,
+};
+
+const DEFAULT_COREDUMP_FILTER: u32 = 0x33;
+
+/// A zombie has no threads and no address space.
+pub struct Process {
+    pub parent: Pid,
+    pub group: Pid,
+    pub session: Pid,
+    pub(super) threads: BTreeSet<Tid>,
+    pub children: BTreeSet<Pid>,
+    /// The children that have a `change`.
+    pub changed_children: BTreeSet<Pid>,
+    /// What `wait` has yet to report of it.
+    pub change: Option<Change>,
+    pub stopped: bool,
+    pub(super) space: Option<SpaceId>,
+    pub executable: Option<Executable>,
+    pub name: Vec<u8>,
+    pub credentials: Credentials,
+    pub limits: Limits,
+    pub actions: [Action; SIGNALS],
+    pub pending: Pending,
+    pub timers: Timers,
+    pub usage: Usage,
+    /// Of the children it has waited for.
+    pub children_usage: Usage,
+    /// The time since boot at which it started.
+    pub started: u64,
+    /// What its parent gets when it ends, and what it gets when its parent does; 0 for nothing.
+    pub exit_signal: u32,
+    pub orphan_signal: u32,
+    /// The thread that waits in `vfork` until this process executes a program or ends.
+    pub vfork_parent: Option<Tid>,
+    pub has_executed: bool,
+    /// Adopts the orphans among its descendants.
+    pub subreaper: bool,
+    pub dumpable: bool,
+    pub personality: &'static Personality,
+    /// The value of Linux's `personality` call.
+    pub persona: u32,
+    pub abilities: Abilities,
+    pub oom_score_adj: i32,
+    /// Only kept and handed down, since no process dumps core.
+    pub coredump_filter: u32,
+    /// Its place in the table of roots that the host reads.
+    pub(super) root_slot: Option<usize>,
+}
+
+impl Process {
+    /// A process of its own group, with no thread yet.
+    pub fn new(pid: Pid, uid: u32, started: u64) -> Self {
+        Self {
+            parent: INIT,
+            group: pid,
+            session: INIT,
+            threads: BTreeSet::new(),
+            children: BTreeSet::new(),
+            changed_children: BTreeSet::new(),
+            change: None,
+            stopped: false,
+            space: None,
+            executable: None,
+            name: Vec::new(),
+            credentials: Credentials::new(uid),
+            limits: Limits::default(),
+            actions: [Action::default(); SIGNALS],
+            pending: Pending::default(),
+            timers: Timers::default(),
+            usage: Usage::default(),
+            children_usage: Usage::default(),
+            started,
+            exit_signal: linux_raw_sys::general::SIGCHLD,
+            orphan_signal: 0,
+            vfork_parent: None,
+            has_executed: false,
+            subreaper: false,
+            dumpable: true,
+            personality: &LINUX,
+            persona: 0,
+            abilities: Abilities::default(),
+            oom_score_adj: 0,
+            coredump_filter: DEFAULT_COREDUMP_FILTER,
+            root_slot: None,
+        }
+    }
+
+    /// A child with all that is inherited, and with no thread or address space yet.
+    pub fn fork(&self, pid: Pid, started: u64) -> Box<Self> {
+        Box::new(Self {
+            group: self.group,
+            session: self.session,
+            executable: self.executable.clone(),
+            credentials: self.credentials.clone(),
+            limits: self.limits.clone(),
+            actions: self.actions,
+            dumpable: self.dumpable,
+            personality: self.personality,
+            persona: self.persona,
+            abilities: self.abilities.clone(),
+            oom_score_adj: self.oom_score_adj,
+            coredump_filter: self.coredump_filter,
+            ..Self::new(pid, 0, started)
+        })
+    }
+
+    pub fn threads(&self) -> &BTreeSet<Tid> {
+        &self.threads
+    }
+
+    pub fn space(&self) -> Option<SpaceId> {
+        self.space
+    }
+
+    pub fn action(&self, signal: u32) -> Action {
+        self.actions[signal as usize - 1]
+    }
+
+    pub fn action_mut(&mut self, signal: u32) -> &mut Action {
+        &mut self.actions[signal as usize - 1]
+    }
+
+    /// `CAP_IPC_LOCK` lifts the limit on locking, unless that is `strict`.
+    pub fn memory_limits(&self, strict: bool) -> pagelab_mm::Limits {
+        let exempt = !strict && self.credentials.capabilities.effective & 1 << CAP_IPC_LOCK != 0;
+        pagelab_mm::Limits {
+            address_space: self.limits.soft(Resource::ADDRESS_SPACE),
+            data: self.limits.soft(Resource::DATA),
+            stack: self.limits.soft(Resource::STACK),
+            locked: if exempt {
+                UNLIMITED
+            } else {
+                self.limits.soft(Resource::LOCKED)
+            },
+        }
+    }
+
+    pub fn watches_cpu_time(&self) -> bool {
+        self.timers.count_cpu_time() || self.limits.soft(Resource::CPU) != u64::MAX
+    }
+}

@@ -1,0 +1,106 @@
+//! The writer's end of the trace ring.
+
+use alloc::rc::Rc;
+use core::{
+    cell::{Cell, RefCell},
+    mem::offset_of,
+    sync::atomic::Ordering,
+};
+
+use pagelab_abi::{
+    host::Request,
+    layout::Span,
+    trace::{Event, EventKind, MAX_EVENT_BYTES, RingHeader},
+};
+
+use crate::{arch::physical, caller::Caller, monitor, time::Clock};
+
+const RING_BYTES: usize = 256 * 1024;
+const LENGTH: usize = size_of::<u16>();
+const HEADER: u64 = size_of::<RingHeader>() as u64;
+
+pub struct Tracer {
+    caller: Rc<Cell<Caller>>,
+    clock: Rc<Clock>,
+    /// Absent if nobody traces.
+    ring: Option<RefCell<Ring>>,
+    news: Cell<bool>,
+}
+
+struct Ring {
+    span: Span,
+    written: u64,
+    record: [u8; LENGTH + MAX_EVENT_BYTES],
+}
+
+impl Tracer {
+    pub fn new(on: bool, caller: Rc<Cell<Caller>>, clock: Rc<Clock>) -> Self {
+        let ring = || Ring {
+            span: physical::carve::<u8>(RING_BYTES).1,
+            written: 0,
+            record: [0; _],
+        };
+        Self {
+            caller,
+            clock,
+            ring: on.then(ring).map(RefCell::new),
+            news: Cell::new(false),
+        }
+    }
+
+    pub fn is_on(&self) -> bool {
+        self.ring.is_some()
+    }
+
+    pub fn span(&self) -> Span {
+        self.ring
+            .as_ref()
+            .map(|ring| ring.borrow().span)
+            .unwrap_or_default()
+    }
+
+    /// Records what has happened on `cpu`, for the caller.
+    pub fn record(&self, cpu: usize, event: impl FnOnce() -> EventKind) {
+        if let Some(ring) = &self.ring {
+            let (kind, Caller { pid, tid, .. }) = (event(), self.caller.get());
+            self.note_news();
+            ring.borrow_mut().push(&Event {
+                time: self.clock.now(),
+                cpu: cpu as u8,
+                pid,
+                tid,
+                kind,
+            });
+        }
+    }
+
+    /// Something has happened that the flush checker should look at.
+    pub fn note_news(&self) {
+        self.news.set(true);
+    }
+
+    pub fn take_news(&self) -> bool {
+        self.news.take()
+    }
+}
+
+impl Ring {
+    fn push(&mut self, event: &Event) {
+        let len = postcard::to_slice(event, &mut self.record[LENGTH..])
+            .expect("an event's texts are cut to fit")
+            .len();
+        self.record[..LENGTH].copy_from_slice(&(len as u16).to_le_bytes());
+        let (record, capacity) = (&self.record[..LENGTH + len], self.span.len - HEADER);
+        let field = |offset: usize| physical::word(self.span.addr + offset as u64);
+        let read = field(offset_of!(RingHeader, read)).load(Ordering::Acquire);
+        if (self.written + record.len() as u64).wrapping_sub(read) > capacity {
+            monitor::tell(&Request::DrainTrace);
+        }
+        let position = self.written % capacity;
+        let (first, wrapped) = record.split_at(record.len().min((capacity - position) as usize));
+        physical::write(self.span.addr + HEADER + position, first);
+        physical::write(self.span.addr + HEADER, wrapped);
+        self.written += record.len() as u64;
+        field(offset_of!(RingHeader, written)).store(self.written, Ordering::Release);
+    }
+}
