@@ -14,6 +14,9 @@ fn stress(stressor: &str, operations: u32, options: &[&str]) {
         "--metrics-brief",
         "--temp-path",
         "/tmp",
+        // It maps a buffer as large as this cache. A host's last level can be as large as the guest.
+        "--cache-level",
+        "1",
     ]);
     command.args([
         &format!("--{stressor}"),
